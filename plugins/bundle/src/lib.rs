@@ -9,5 +9,6 @@ use optiplug_sdk::Plugin;
 #[rustfmt::skip]
 pub fn plugins() -> Vec<Plugin> {
     vec![
+        Plugin::model::<optiplug_benchmarks::Benchmarks>(),
     ]
 }

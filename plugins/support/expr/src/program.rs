@@ -1,0 +1,171 @@
+//! Compiled formulas: how they run, and what can be known of them without running.
+
+use crate::{Error, Names, parser};
+
+/// The position of an instruction, and so of its result.
+pub(crate) type Register = u32;
+
+/// A random number that a formula asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Draw {
+    /// Uniform between 0 and 1.
+    Uniform,
+    /// Normal, with mean 0 and standard deviation 1.
+    Normal,
+}
+
+/// One operation on the results of earlier ones.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Instruction {
+    Constant(f64),
+    Load(usize),
+    Draw(Draw),
+    Add(Register, Register),
+    Subtract(Register, Register),
+    Multiply(Register, Register),
+    Divide(Register, Register),
+    Unary(fn(f64) -> f64, Register),
+    Binary(fn(f64, f64) -> f64, Register, Register),
+    Select(Register, Register, Register),
+}
+
+impl Instruction {
+    /// The result, given the earlier ones.
+    #[inline]
+    pub fn run(self, earlier: &[f64], slots: &[f64], draw: &mut impl FnMut(Draw) -> f64) -> f64 {
+        let at = |register: Register| earlier[register as usize];
+        match self {
+            Self::Constant(value) => value,
+            Self::Load(slot) => slots[slot],
+            Self::Draw(kind) => draw(kind),
+            Self::Add(a, b) => at(a) + at(b),
+            Self::Subtract(a, b) => at(a) - at(b),
+            Self::Multiply(a, b) => at(a) * at(b),
+            Self::Divide(a, b) => at(a) / at(b),
+            Self::Unary(f, a) => f(at(a)),
+            // Without this, `min`, `max`, comparisons and `x^0` would turn a failure into a number.
+            Self::Binary(_, a, b) if at(a).is_nan() || at(b).is_nan() => f64::NAN,
+            Self::Binary(f, a, b) => f(at(a), at(b)),
+            Self::Select(condition, ..) if at(condition).is_nan() => f64::NAN,
+            Self::Select(condition, a, b) => at(if at(condition) != 0.0 { a } else { b }),
+        }
+    }
+}
+
+/// A formula compiled to a flat list of instructions.
+#[derive(Clone, Debug)]
+pub struct Program {
+    code: Vec<Instruction>,
+    result: usize,
+    slots: Vec<usize>,
+}
+
+impl Program {
+    /// Compiles a formula whose value is one number.
+    pub fn compile(text: &str, names: &Names) -> Result<Self, Error> {
+        parser::formula(text, names)
+    }
+
+    pub(crate) fn new(code: Vec<Instruction>, result: Register) -> Self {
+        let loaded = |step: &Instruction| if let Instruction::Load(slot) = step { Some(*slot) } else { None };
+        let mut slots: Vec<usize> = code.iter().filter_map(loaded).collect();
+        slots.sort_unstable();
+        Self { code, result: result as usize, slots }
+    }
+
+    /// The formula's value. Keep `scratch` between calls, and none of them but the first allocates.
+    ///
+    /// # Panics
+    /// If `slots` lacks one of [`Self::slots`].
+    pub fn eval(&self, slots: &[f64], scratch: &mut Vec<f64>) -> f64 {
+        self.eval_noisy(slots, scratch, |_| f64::NAN)
+    }
+
+    /// Like [`Self::eval`], with `draw` as the source of the formula's random numbers.
+    pub fn eval_noisy(
+        &self,
+        slots: &[f64],
+        scratch: &mut Vec<f64>,
+        mut draw: impl FnMut(Draw) -> f64,
+    ) -> f64 {
+        if scratch.len() < self.code.len() {
+            scratch.resize(self.code.len(), 0.0);
+        }
+        let results = &mut scratch[..self.code.len()];
+        for (i, step) in self.code.iter().enumerate() {
+            results[i] = step.run(results, slots, &mut draw);
+        }
+        results[self.result]
+    }
+
+    /// The slots that the formula reads, in rising order.
+    pub fn slots(&self) -> &[usize] {
+        &self.slots
+    }
+
+    /// Whether the formula draws random numbers.
+    pub fn is_noisy(&self) -> bool {
+        self.code.iter().any(|step| matches!(step, Instruction::Draw(_)))
+    }
+
+    /// If the formula is linear as written: its non-zero coefficients in the order of their slots, and its
+    /// constant.
+    pub fn linear(&self) -> Option<(Vec<(usize, f64)>, f64)> {
+        let constant = |register: Register| match self.code[register as usize] {
+            Instruction::Constant(value) => Some(value),
+            _ => None,
+        };
+        // One sweep from the result back to the slots, as in reverse-mode differentiation.
+        let mut weights = vec![0.0; self.code.len()];
+        weights[self.result] = 1.0;
+        let (mut terms, mut offset) = (Vec::new(), 0.0);
+        for (i, step) in self.code.iter().enumerate().rev() {
+            let weight = weights[i];
+            let mut pass = |register: Register, share: f64| weights[register as usize] += share;
+            match *step {
+                Instruction::Constant(value) => offset += weight * value,
+                Instruction::Load(slot) => terms.push((slot, weight)),
+                Instruction::Add(a, b) | Instruction::Subtract(a, b) => {
+                    pass(a, weight);
+                    pass(b, if matches!(step, Instruction::Add(..)) { weight } else { -weight });
+                }
+                Instruction::Multiply(a, b) => match constant(a) {
+                    Some(factor) => pass(b, weight * factor),
+                    None => pass(a, weight * constant(b)?),
+                },
+                Instruction::Divide(a, b) => pass(a, weight / constant(b)?),
+                _ => return None,
+            }
+        }
+        terms.retain(|term| term.1 != 0.0);
+        terms.sort_unstable_by_key(|term| term.0);
+        (offset.is_finite() && terms.iter().all(|term| term.1.is_finite())).then_some((terms, offset))
+    }
+}
+
+/// How the two sides of a [`Comparison`] must stand to each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    /// `left <= right`.
+    AtMost,
+    /// `left >= right`.
+    AtLeast,
+    /// `left == right`.
+    Equal,
+}
+
+/// A constraint written as two formulas with a relation between them.
+#[derive(Clone, Debug)]
+pub struct Comparison {
+    /// The relation.
+    pub relation: Relation,
+    /// The left side minus the right.
+    pub difference: Program,
+}
+
+impl Comparison {
+    /// Compiles `a <= b`, `a >= b` or `a == b`.
+    pub fn compile(text: &str, names: &Names) -> Result<Self, Error> {
+        parser::comparison(text, names)
+    }
+}

@@ -9,6 +9,11 @@ use optiplug_sdk::Plugin;
 #[rustfmt::skip]
 pub fn plugins() -> Vec<Plugin> {
     vec![
+        Plugin::algorithm::<optiplug_linearization::Linearization>(),
+        Plugin::algorithm::<optiplug_nelder_mead::NelderMead>(),
+        Plugin::algorithm::<optiplug_pca::Pca>(),
+        Plugin::algorithm::<optiplug_pca::Pcahs>(),
+        Plugin::algorithm::<optiplug_pca::Mnpca>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
     ]
 }

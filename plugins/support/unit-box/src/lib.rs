@@ -49,6 +49,13 @@ impl UnitBox {
         unit
     }
 
+    /// Leaves the coordinates of `problem` as they are, for a method that offers to work unscaled.
+    pub fn identity(problem: &Problem) -> Self {
+        let (lower, upper) = (problem.lower.clone(), problem.upper.clone());
+        let axes = lower.iter().zip(&upper).map(|(&lower, &upper)| Axis { origin: 0.0, lower, upper });
+        Self { axes: axes.collect(), scales: vec![1.0; lower.len()], lower, upper }
+    }
+
     /// Each coordinate's unit, in the problem's units. A derivative by `x` times this is one by `z`.
     #[inline]
     pub fn scales(&self) -> &[f64] {

@@ -1,0 +1,3 @@
+//! `linearization` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_linearization::Linearization);

@@ -1,0 +1,129 @@
+//! The simplex method of Nelder and Mead: a local search that compares values and needs no derivatives.
+
+mod merit;
+mod objective;
+mod simplex;
+
+use merit::Lagrangian;
+use objective::{Objective, Vertex};
+use optiplug_sdk::{Algorithm, Features, Kind, Param, Point, Result, Run, Setup};
+use simplex::{Coefficients, Simplex};
+
+/// The most updates of the multipliers in one search.
+const ROUNDS: usize = 40;
+
+/// The `nelder-mead` plugin.
+pub struct NelderMead {
+    size: f64,
+    tolerance: f64,
+    reflection: f64,
+    expansion: Option<f64>,
+    contraction: Option<f64>,
+    shrink: Option<f64>,
+}
+
+impl Algorithm for NelderMead {
+    const NAME: &str = "nelder-mead";
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    const SUMMARY: &str = "The simplex method: a local search without derivatives";
+
+    fn describe(setup: &mut Setup) -> Result<Self> {
+        setup.set_features(Features::USUAL | Features::UNBOUNDED);
+        let mut number = |name, default, (min, max): (f64, f64), help| {
+            setup.param(Param::new(name, default).range(min, max).help(help))
+        };
+        let size =
+            number("size", 0.05, (1e-15, 1.0), "the edges of the first simplex, as a share of each range");
+        let tolerance =
+            number("tolerance", 1e-8, (1e-15, 1.0), "the size at which the simplex has converged");
+        let reflection = number("reflection", 1.0, (0.1, 10.0), "how far the worst vertex is mirrored");
+        let mut adaptive =
+            |name, min: f64, max: f64, help| setup.param(Param::optional(name).range(min, max).help(help));
+        Ok(Self {
+            size,
+            tolerance,
+            reflection,
+            expansion: adaptive("expansion", 1.0, 10.0, "default 2, or 1 + 2/n for n > 8 variables"),
+            contraction: adaptive(
+                "contraction",
+                0.01,
+                0.99,
+                "default 0.5, or 0.75 - 1/(2n) for n > 8 variables",
+            ),
+            shrink: adaptive("shrink", 0.01, 0.999, "default 0.5, or 1 - 1/n for n > 8 variables"),
+        })
+    }
+
+    fn search(&self, run: &mut Run) -> Result<()> {
+        let problem = run.problem();
+        let axes = |kinds: &[Kind]| -> Vec<usize> {
+            (0..problem.dimension()).filter(|&axis| kinds.contains(&problem.kinds[axis])).collect()
+        };
+        let (real, ordered) = (axes(&[Kind::Real]), axes(&[Kind::Real, Kind::Integer]));
+        // Rounding makes terraces, on which a simplex travels well but does not converge. So only
+        // the first one spans the integers too.
+        let mut first = ordered != real;
+        optiplug_local_search::search(run, |run, mut point| {
+            if std::mem::take(&mut first) {
+                point = self.minimise(run, &ordered, point, self.tolerance.max(1e-4))?;
+            }
+            self.minimise(run, &real, point, self.tolerance)
+        })
+    }
+}
+
+impl NelderMead {
+    /// Searches the coordinates `axes` from `start`, and returns the best point on the way.
+    fn minimise(&self, run: &mut Run, axes: &[usize], start: Point, tolerance: f64) -> Result<Point> {
+        if axes.is_empty() {
+            return Ok(start);
+        }
+        let mut objective = Objective::new(run, axes, start);
+        let mut simplex = Simplex::new(self.coefficients(axes.len()));
+        let (mut centre, mut size) = (objective.best_vertex(), self.size);
+        if !objective.problem().constraints.is_empty() {
+            size = self.approach_constraints(&mut objective, &mut simplex, &mut centre, tolerance)?;
+        }
+        simplex.converge(&mut objective, &mut centre, size, tolerance)?;
+        Ok(objective.into_best())
+    }
+
+    /// Moves `centre` to a constrained minimum by the method of multipliers, because a simplex that
+    /// ranks by feasibility jams against a constraint long before. Returns the size of the last move.
+    fn approach_constraints(
+        &self,
+        objective: &mut Objective,
+        simplex: &mut Simplex,
+        centre: &mut Vertex,
+        tolerance: f64,
+    ) -> Result<f64> {
+        let around = simplex.build(objective, centre, self.size)?;
+        let mut lagrangian = Lagrangian::new(objective.problem(), centre, around, self.size);
+        let mut size = self.size;
+        for _ in 0..ROUNDS {
+            objective.rank_by(Some(lagrangian.clone()), centre);
+            let before = centre.z.clone();
+            let precision = (size * 1e-2).max(tolerance);
+            simplex.converge(objective, centre, size, precision)?;
+            let error = lagrangian.update(&centre.values);
+            size = simplex::distance(&before, &centre.z).max(error).max(size * 0.1).min(self.size);
+            if size <= 10.0 * tolerance || lagrangian.is_hopeless() {
+                break;
+            }
+        }
+        // The last simplex ranks by feasibility, which takes it to the feasible side.
+        objective.rank_by(None, centre);
+        Ok(size.max(100.0 * tolerance).min(self.size))
+    }
+
+    /// The standard coefficients, or beyond 8 variables those of Gao and Han.
+    fn coefficients(&self, variables: usize) -> Coefficients {
+        let n = if variables > 8 { variables as f64 } else { 2.0 };
+        Coefficients {
+            reflection: self.reflection,
+            expansion: self.expansion.unwrap_or(1.0 + 2.0 / n),
+            contraction: self.contraction.unwrap_or(0.75 - 0.5 / n),
+            shrink: self.shrink.unwrap_or(1.0 - 1.0 / n),
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! `mnpca` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_pca::Mnpca);

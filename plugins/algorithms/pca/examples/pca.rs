@@ -1,0 +1,3 @@
+//! `pca` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_pca::Pca);

@@ -1,0 +1,115 @@
+//! The chain of perturbation, absorption and scattering.
+
+use crate::exploration::{Exploration, Explorer};
+use crate::local::Local;
+use crate::scattering::Scattering;
+use optiplug_sdk::{Param, Result, Results, Rng, Run, Score, Setup};
+
+/// The points in a batch, unless the parameter or the study asks for another number.
+const BATCH: usize = 8;
+
+/// A point and its score.
+pub struct Particle {
+    pub x: Vec<f64>,
+    pub score: Score,
+}
+
+/// The settings of a chain.
+pub struct Chain {
+    local: Option<Local>,
+    exploration: Exploration,
+    batch: Option<usize>,
+}
+
+impl Chain {
+    pub fn describe(setup: &mut Setup, local: Option<Local>) -> Self {
+        let exploration = Exploration::describe(setup);
+        let batch =
+            setup.param(Param::optional("batch").range(1, 100_000).help(
+                "independent points evaluated at once; default 8, or the study's batch if that is larger",
+            ));
+        Self { local, exploration, batch }
+    }
+
+    pub fn search(&self, run: &mut Run) -> Result<()> {
+        let (problem, mut rng) = (run.problem(), run.rng());
+        let batch = self.batch.unwrap_or(problem.batch.unwrap_or(0).max(BATCH));
+        let mut uniform = UniformPoints::new(run, batch);
+        let mut explorer = Explorer::new(run, self.exploration, batch);
+        let mut scattering = Scattering::default();
+        let blank = || Particle { x: vec![0.0; problem.dimension()], score: Score::WORST };
+        let (mut current, mut new) = (blank(), blank());
+
+        // Whether `current` is the result of a local search, which exploration would not improve.
+        let mut settled = false;
+        match problem.start() {
+            Some(start) => current = Particle { x: start.to_vec(), score: run.evaluate_one(start)?.score },
+            None => uniform.next(run, &mut current)?,
+        }
+        scattering.add_sample(current.score);
+        if problem.start().is_some() {
+            settled = self.improve(run, &mut explorer, &mut current, &scattering)?;
+        }
+        loop {
+            scattering.add_result(current.score);
+            uniform.next(run, &mut new)?;
+            scattering.add_sample(new.score);
+            if new.score.beats(current.score) {
+                std::mem::swap(&mut current, &mut new);
+                settled = self.improve(run, &mut explorer, &mut current, &scattering)?;
+            } else if rng.uniform() < scattering.probability(new.score) {
+                uniform.next(run, &mut current)?;
+                settled = false;
+            } else if !settled {
+                explorer.explore(run, &mut current)?;
+            }
+        }
+    }
+
+    /// Improves an absorbed point. Returns whether the local method did so, and not exploration.
+    fn improve(
+        &self,
+        run: &mut Run,
+        explorer: &mut Explorer,
+        current: &mut Particle,
+        scattering: &Scattering,
+    ) -> Result<bool> {
+        if let Some(local) = &self.local
+            && current.score.is_valid()
+            && local.improve(run, current, scattering.best())?
+        {
+            return Ok(true);
+        }
+        explorer.explore(run, current)?;
+        Ok(false)
+    }
+}
+
+/// Uniform points. They depend on nothing in the chain, so they are evaluated ahead, in batches.
+struct UniformPoints {
+    rng: Rng,
+    points: Vec<f64>,
+    results: Results,
+    taken: usize,
+}
+
+impl UniformPoints {
+    fn new(run: &mut Run, batch: usize) -> Self {
+        let points = vec![0.0; batch * run.problem().dimension()];
+        Self { rng: run.rng(), points, results: Results::default(), taken: 0 }
+    }
+
+    fn next(&mut self, run: &mut Run, particle: &mut Particle) -> Result<()> {
+        let size = particle.x.len();
+        if self.taken == self.results.count() {
+            let problem = run.problem();
+            self.points.chunks_mut(size).for_each(|x| problem.sample(&mut self.rng, x));
+            run.evaluate(&self.points, &mut self.results)?;
+            self.taken = 0;
+        }
+        particle.x.copy_from_slice(&self.points[self.taken * size..][..size]);
+        particle.score = self.results.score(self.taken);
+        self.taken += 1;
+        Ok(())
+    }
+}

@@ -42,6 +42,11 @@ impl Names {
         self.noise = true;
     }
 
+    /// Whether `name` has been added.
+    pub fn contains(&self, name: &str) -> bool {
+        self.index.contains_key(name)
+    }
+
     pub(crate) fn get(&self, name: &str) -> Option<&Entry> {
         self.index.get(name).map(|&i| &self.entries[i])
     }

@@ -111,31 +111,52 @@ impl Program {
     /// If the formula is linear as written: its non-zero coefficients in the order of their slots, and its
     /// constant.
     pub fn linear(&self) -> Option<(Vec<(usize, f64)>, f64)> {
-        let constant = |register: Register| match self.code[register as usize] {
-            Instruction::Constant(value) => Some(value),
-            _ => None,
-        };
-        // One sweep from the result back to the slots, as in reverse-mode differentiation.
+        self.linear_given(|_| None)
+    }
+
+    /// Like [`Self::linear`], with the slots for which `fixed` has a value taken as constants.
+    pub fn linear_given(&self, fixed: impl Fn(usize) -> Option<f64>) -> Option<(Vec<(usize, f64)>, f64)> {
+        let (mut values, mut varies) = (Vec::<f64>::new(), Vec::<bool>::new());
+        for step in &self.code {
+            let moves = |register: Register| varies[register as usize];
+            let varying = match *step {
+                Instruction::Constant(_) => false,
+                Instruction::Load(slot) => fixed(slot).is_none(),
+                Instruction::Add(a, b) | Instruction::Subtract(a, b) => moves(a) || moves(b),
+                Instruction::Multiply(a, b) if !(moves(a) && moves(b)) => moves(a) || moves(b),
+                Instruction::Divide(a, b) if !moves(b) => moves(a),
+                Instruction::Unary(_, a) if !moves(a) => false,
+                Instruction::Binary(_, a, b) if !(moves(a) || moves(b)) => false,
+                Instruction::Select(c, a, b) if !(moves(c) || moves(a) || moves(b)) => false,
+                _ => return None,
+            };
+            varies.push(varying);
+            values.push(match *step {
+                Instruction::Load(slot) => fixed(slot).unwrap_or(0.0),
+                _ => step.run(&values, &[], &mut |_| f64::NAN),
+            });
+        }
+        // With every other slot at 0 the values give the constant. The coefficients come from one sweep back
+        // from the result, as in reverse-mode differentiation.
         let mut weights = vec![0.0; self.code.len()];
         weights[self.result] = 1.0;
-        let (mut terms, mut offset) = (Vec::new(), 0.0);
-        for (i, step) in self.code.iter().enumerate().rev() {
+        let (mut terms, offset) = (Vec::new(), values[self.result]);
+        for (i, step) in self.code.iter().enumerate().rev().filter(|&(i, _)| varies[i]) {
             let weight = weights[i];
-            let mut pass = |register: Register, share: f64| weights[register as usize] += share;
-            match *step {
-                Instruction::Constant(value) => offset += weight * value,
-                Instruction::Load(slot) => terms.push((slot, weight)),
-                Instruction::Add(a, b) | Instruction::Subtract(a, b) => {
-                    pass(a, weight);
-                    pass(b, if matches!(step, Instruction::Add(..)) { weight } else { -weight });
+            let at = |register: Register| values[register as usize];
+            let (a, b, shares) = match *step {
+                Instruction::Add(a, b) => (a, b, [weight, weight]),
+                Instruction::Subtract(a, b) => (a, b, [weight, -weight]),
+                Instruction::Multiply(a, b) => (a, b, [weight * at(b), weight * at(a)]),
+                Instruction::Divide(a, b) => (a, b, [weight / at(b), 0.0]),
+                Instruction::Load(slot) => {
+                    terms.push((slot, weight));
+                    continue;
                 }
-                Instruction::Multiply(a, b) => match constant(a) {
-                    Some(factor) => pass(b, weight * factor),
-                    None => pass(a, weight * constant(b)?),
-                },
-                Instruction::Divide(a, b) => pass(a, weight / constant(b)?),
-                _ => return None,
-            }
+                _ => unreachable!("no other instruction varies"),
+            };
+            weights[a as usize] += shares[0];
+            weights[b as usize] += shares[1];
         }
         terms.retain(|term| term.1 != 0.0);
         terms.sort_unstable_by_key(|term| term.0);

@@ -137,6 +137,8 @@ fn linear_formulas_are_recognised() {
     assert_eq!(program.slots(), [0, 1, 3, 4]);
     assert_eq!(program.linear(), Some((vec![(0, -1.0), (3, -0.25), (4, -0.25)], -2.0)));
     assert_eq!(compile("4").linear(), Some((vec![], 4.0)));
+    let given = compile("(x + 1)*width^2").linear_given(|slot| (slot == 1).then_some(3.0));
+    assert_eq!(given, Some((vec![(0, 9.0)], 9.0)));
     for text in ["x*width", "x^2", "1/x", "abs(x)", "x/0", "max(x, 0)", "x + 0*sqrt(width)"] {
         assert_eq!(compile(text).linear(), None, "{text}");
     }

@@ -14,6 +14,8 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_pca::Pca>(),
         Plugin::algorithm::<optiplug_pca::Pcahs>(),
         Plugin::algorithm::<optiplug_pca::Mnpca>(),
+        Plugin::model::<optiplug_formula::Formula>(),
+        Plugin::algorithm::<optiplug_de::DifferentialEvolution>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
     ]
 }

@@ -1,0 +1,77 @@
+//! Barbosa and Lemonge's adaptive penalty method. With `<.>` the mean over the parents that have a result:
+//!
+//! ```text
+//! k_j     = |<f>| <v_j> / sum_l <v_l>^2
+//! fitness = f                              if no constraint is violated
+//!         = max(f, <f>) + sum_j k_j v_j    otherwise
+//! ```
+
+use optiplug_sdk::{Condition, Problem};
+
+use crate::population::Population;
+
+pub(crate) struct Penalty {
+    /// `<f>`.
+    mean_objective: f64,
+    /// `<v_j>`.
+    mean_violations: Vec<f64>,
+    /// `k_j`.
+    weights: Vec<f64>,
+}
+
+impl Penalty {
+    pub fn new(problem: &Problem) -> Self {
+        let zeros = vec![0.0; problem.constraints.len()];
+        Self { mean_objective: 0.0, mean_violations: zeros.clone(), weights: zeros }
+    }
+
+    /// Sets the weights from the parents. While none of them is infeasible, the earlier weights stand.
+    pub fn adapt(&mut self, parents: &Population, conditions: &[Condition]) {
+        if conditions.is_empty() {
+            return;
+        }
+        let share = 1.0 / parents.valid().count() as f64;
+        let objectives = parents.valid().map(|member| parents.objectives[member]);
+        self.mean_objective = objectives.clone().map(|f| share * f).sum();
+        self.mean_violations.fill(0.0);
+        for member in parents.valid() {
+            let violations = violations(conditions, parents.constraints(member));
+            self.mean_violations.iter_mut().zip(violations).for_each(|(mean, v)| *mean += share * v);
+        }
+        let largest = self.mean_violations.iter().copied().fold(0.0, f64::max);
+        if largest == 0.0 {
+            return;
+        }
+        // A mean objective near zero would switch the penalty off, so the objective's spread is its floor.
+        let spread: f64 = objectives.map(|f| share * (f - self.mean_objective).abs()).sum();
+        let scale = Some(self.mean_objective.abs().max(spread)).filter(|&scale| scale > 0.0).unwrap_or(1.0);
+        // Relative to the largest, the squares neither overflow nor vanish.
+        let squares: f64 = self.mean_violations.iter().map(|mean| (mean / largest).powi(2)).sum();
+        for (weight, mean) in self.weights.iter_mut().zip(&self.mean_violations) {
+            *weight = (scale * (mean / largest) / squares / largest).min(f64::MAX);
+        }
+    }
+
+    /// Sets each member's fitness. Parents need it anew in each generation, to be compared fairly with trials.
+    pub fn score(&self, population: &mut Population, conditions: &[Condition]) {
+        population.fitness.copy_from_slice(&population.objectives);
+        if conditions.is_empty() {
+            return;
+        }
+        for member in 0..population.size() {
+            let violations = violations(conditions, population.constraints(member));
+            let (infeasible, penalty) = violations
+                .zip(&self.weights)
+                .fold((false, 0.0), |(infeasible, sum), (v, k)| (infeasible | (v > 0.0), sum + k * v));
+            if infeasible && population.score(member).is_valid() {
+                let penalised = population.objectives[member].max(self.mean_objective) + penalty;
+                population.fitness[member] = penalised.min(f64::MAX);
+            }
+        }
+    }
+}
+
+/// `v_j`.
+fn violations(conditions: &[Condition], values: &[f64]) -> impl Iterator<Item = f64> {
+    conditions.iter().zip(values).map(|(condition, &value)| condition.violation(value))
+}

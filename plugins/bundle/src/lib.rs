@@ -16,6 +16,9 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_pca::Mnpca>(),
         Plugin::model::<optiplug_formula::Formula>(),
         Plugin::algorithm::<optiplug_de::DifferentialEvolution>(),
+        Plugin::algorithm::<optiplug_annealing::Annealing>(),
+        Plugin::algorithm::<optiplug_pso::Pso>(),
+        Plugin::algorithm::<optiplug_selective_averaging::SelectiveAveraging>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
     ]
 }

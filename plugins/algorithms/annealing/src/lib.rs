@@ -1,0 +1,82 @@
+//! Simulated annealing after Corana, Marchesi, Martini and Ridella, on several chains.
+//!
+//! A move changes one coordinate, by a step that is kept at the length where about half of the
+//! moves are accepted. The chains share their temperature and steps, and move together as a batch.
+
+mod chains;
+mod metropolis;
+
+use chains::Chains;
+use optiplug_rounds::{Champion, Rounds};
+use optiplug_sdk::{Algorithm, Param, Result, Run, Setup};
+
+/// The random points from which the chains and the first temperature are taken, at least.
+const FIRST_POINTS: usize = 20;
+/// The chains are frozen after this many temperatures in a row at which no result changed.
+const QUIET_STAGES: usize = 4;
+
+/// The `annealing` algorithm.
+pub struct Annealing {
+    chains: usize,
+    temperature: Option<f64>,
+    cooling: f64,
+    sweeps: usize,
+    tolerance: f64,
+    rounds: Rounds,
+}
+
+impl Algorithm for Annealing {
+    const NAME: &str = "annealing";
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    const SUMMARY: &str = "Simulated annealing with adaptive steps, on several chains at once";
+
+    fn describe(setup: &mut Setup) -> Result<Self> {
+        let batch = setup.problem().and_then(|problem| problem.batch).unwrap_or(0);
+        let chains = Param::optional("chains")
+            .range(1, 1_000_000)
+            .help("the chains, and so the batch size; 4 if left out");
+        let temperature = Param::optional("temperature").min(0).help(
+            "the first temperature, in the objective's units; from the first random points if left out",
+        );
+        let cooling =
+            Param::new("cooling", 0.8).range(0.01, 0.999_999).help("each temperature as a share of the last");
+        let sweeps = Param::new("sweeps", 5_usize)
+            .range(1, 1_000_000)
+            .help("the moves of each variable, per chain and temperature");
+        let tolerance =
+            Param::new("tolerance", 1e-9).range(1e-15, 1).help("the shortest step, as a share of each range");
+        Ok(Self {
+            chains: setup.param(chains).unwrap_or(batch.max(4)),
+            temperature: setup.param(temperature),
+            cooling: setup.param(cooling),
+            sweeps: setup.param(sweeps),
+            tolerance: setup.param(tolerance),
+            rounds: Rounds::read(setup),
+        })
+    }
+
+    fn search(&self, run: &mut Run) -> Result<()> {
+        let (problem, mut champion) = (run.problem(), Champion::default());
+        self.rounds.run(run, self.chains.max(FIRST_POINTS), |run, points| {
+            let mut chains = Chains::new(self, run, &points)?;
+            let mut quiet_stages = 0;
+            while quiet_stages < QUIET_STAGES {
+                let mut changed = false;
+                for _ in 0..self.sweeps {
+                    for coordinate in 0..problem.dimension() {
+                        changed |= chains.try_moves(run, coordinate)?;
+                    }
+                    if problem.noisy {
+                        chains.refresh(run)?;
+                    }
+                }
+                if problem.noisy {
+                    champion.challenge(run, chains.best())?;
+                }
+                chains.cool();
+                quiet_stages = if changed { 0 } else { quiet_stages + 1 };
+            }
+            Ok(())
+        })
+    }
+}

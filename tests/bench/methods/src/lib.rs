@@ -2,6 +2,8 @@
 //!
 //! A family of methods is a module with one function, listed in [`FAMILIES`].
 
+mod averaging;
+mod baselines;
 pub mod harness;
 pub mod report;
 
@@ -14,4 +16,6 @@ pub type Family = fn(&Bench, &mut Report);
 /// Every family, under the name that selects it on the command line.
 #[rustfmt::skip]
 pub const FAMILIES: &[(&str, Family)] = &[
+    ("averaging", averaging::measure),
+    ("baselines", baselines::measure),
 ];

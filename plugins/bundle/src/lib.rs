@@ -19,6 +19,7 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_annealing::Annealing>(),
         Plugin::algorithm::<optiplug_pso::Pso>(),
         Plugin::algorithm::<optiplug_selective_averaging::SelectiveAveraging>(),
+        Plugin::algorithm::<optiplug_cmaes::Cmaes>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
     ]
 }

@@ -3,6 +3,8 @@
 //! An algorithm that keeps its steps and tolerances in these coordinates behaves the same whatever
 //! the units and offsets of the user's variables.
 
+mod sample;
+
 use optiplug_sdk::Problem;
 
 /// Maps each finite range to [0, 1].

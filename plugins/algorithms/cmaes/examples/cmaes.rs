@@ -1,0 +1,3 @@
+//! `cmaes` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_cmaes::Cmaes);

@@ -1,0 +1,109 @@
+//! CMA-ES: samples from a normal distribution, and moves and reshapes it towards the best samples.
+//!
+//! The update is the active one with diagonal decoding (Akimoto and Hansen, 2020), whose diagonal
+//! form is the same code without a correlation matrix. Logarithms and powers come from `libm`,
+//! because the system's differ between processors and a resumed run must repeat its points.
+
+mod choices;
+mod correlation;
+mod descent;
+mod gaussian;
+mod generation;
+mod history;
+mod lagrangian;
+mod noise;
+mod quadratic;
+mod rates;
+mod restarts;
+mod space;
+mod surrogate;
+
+use descent::Descent;
+use optiplug_sdk::{Algorithm, Features, Level, Param, Result, Run, Setup};
+use restarts::{Restarts, Schedule};
+use space::Space;
+
+/// Above this many variables, correlations take longer to learn than most budgets allow.
+const MOST_CORRELATED: usize = 300;
+
+/// The covariance matrix adaptation evolution strategy.
+#[derive(Clone, Debug)]
+pub struct Cmaes {
+    population: Option<usize>,
+    step: f64,
+    restarts: Restarts,
+    diagonal: Option<bool>,
+    surrogate: bool,
+    rival: Option<f64>,
+}
+
+impl Algorithm for Cmaes {
+    const NAME: &str = "cmaes";
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    const SUMMARY: &str = "CMA-ES with restarts, for rugged, ill-conditioned or noisy problems";
+
+    fn describe(setup: &mut Setup) -> Result<Self> {
+        setup.set_features(Features::USUAL | Features::UNBOUNDED);
+        Ok(Self {
+            population: setup.param(
+                Param::optional("population")
+                    .range(4, 1_000_000)
+                    .help("points in a generation of the first descent; default 4 + 3 ln(variables)"),
+            ),
+            step: setup.param(
+                Param::new("step", 0.2)
+                    .range(1e-12, 1)
+                    .help("first standard deviation, as a share of each variable's range"),
+            ),
+            restarts: setup.option(
+                "restarts",
+                &[("ipop", Restarts::Ipop), ("bipop", Restarts::Bipop), ("none", Restarts::None)],
+                "ipop doubles the population at each restart; bipop alternates that with small searches",
+            ),
+            diagonal: setup.option(
+                "covariance",
+                &[("auto", None), ("full", Some(false)), ("diagonal", Some(true))],
+                "diagonal learns only each variable's scale; auto chooses it above 300 variables",
+            ),
+            surrogate: setup.param(
+                Param::new("surrogate", false)
+                    .help("skip evaluations while a linear or quadratic fit ranks the points well"),
+            ),
+            rival: setup.param(
+                Param::optional("rival")
+                    .help("give up a descent that settles above this value of the minimised objective"),
+            ),
+        })
+    }
+
+    fn search(&self, run: &mut Run) -> Result<()> {
+        let (problem, mut rng) = (run.problem(), run.rng());
+        let space = Space::new(&problem);
+        let population = self.population.unwrap_or_else(|| {
+            rates::default_population(problem.dimension()).max(problem.batch.unwrap_or(0))
+        });
+        let mut schedule = Schedule::new(self.restarts, population, self.step, problem.dimension());
+        let mut start = problem.start().map(<[f64]>::to_vec);
+        let mut rival = self.rival;
+        let surrogate = self.surrogate && surrogate::suits(&problem);
+        if self.surrogate && !surrogate {
+            run.log(Level::Info, "no surrogate: it does not suit noise, constraints, choices or this size");
+        }
+        while let Some(plan) = schedule.next(&mut rng) {
+            let descent = Descent {
+                space: &space,
+                population: plan.population,
+                step: plan.step,
+                diagonal: self.diagonal.unwrap_or(problem.dimension() > MOST_CORRELATED),
+                surrogate,
+                rival,
+            };
+            let outcome = descent.run(run, start.take(), &mut rng)?;
+            let summary = format!("population {}, step {:.2e}: {}", plan.population, plan.step, outcome.end);
+            run.log(Level::Debug, &summary);
+            schedule.charge(outcome.samples);
+            rival = rival.into_iter().chain(outcome.level).reduce(f64::min);
+        }
+        Ok(())
+    }
+}

@@ -21,5 +21,6 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_selective_averaging::SelectiveAveraging>(),
         Plugin::algorithm::<optiplug_cmaes::Cmaes>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
+        Plugin::algorithm::<optiplug_adaptive_gradient::AdaptiveGradient>(),
     ]
 }

@@ -15,6 +15,7 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_pca::Pcahs>(),
         Plugin::algorithm::<optiplug_pca::Mnpca>(),
         Plugin::model::<optiplug_formula::Formula>(),
+        Plugin::model::<optiplug_command::Command>(),
         Plugin::algorithm::<optiplug_de::DifferentialEvolution>(),
         Plugin::algorithm::<optiplug_annealing::Annealing>(),
         Plugin::algorithm::<optiplug_pso::Pso>(),

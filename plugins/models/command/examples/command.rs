@@ -1,0 +1,3 @@
+//! The `command` model as a shared library.
+
+optiplug_sdk::export!(model optiplug_command::Command);

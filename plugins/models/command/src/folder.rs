@@ -1,0 +1,191 @@
+//! The clean folder in which a program runs.
+
+use std::os::unix::fs::symlink;
+use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
+
+use optiplug_sdk::{Error, Result, Setup};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::settings::Settings;
+use crate::template::{Field, Fields, Filling, Template};
+use crate::text::normalise;
+
+/// The endings that a template in a list loses in the clean folder.
+const TEMPLATE_ENDINGS: [&str; 3] = [".template", ".tmpl", ".tpl"];
+const LARGEST_TEMPLATE: u64 = 256 << 20;
+
+enum Source {
+    Folder,
+    Copy(PathBuf),
+    Link(PathBuf),
+    Template(Template),
+}
+
+/// What each clean folder starts with. A later entry replaces an earlier one of the same name.
+pub(crate) struct Contents(Vec<(PathBuf, Source)>);
+
+impl Contents {
+    /// Reads the templates, and tells the host of every file.
+    pub fn new(setup: &mut Setup, settings: &Settings, fields: &Fields) -> Result<Self> {
+        let mut contents = Self(Vec::new());
+        for name in &settings.copy {
+            let added = contents.add_copy(settings.study.join(name), place(name), setup);
+            added.map_err(|error| unreadable("copy", name, error))?;
+        }
+        for name in &settings.link {
+            let source = settings.study.join(name);
+            if source.metadata().map_err(|error| unreadable("link", name, error))?.is_file() {
+                setup.add_file(&source);
+            }
+            if contents.holds(&place(name)) {
+                return Err(Error::bad_param("link", format!("`{name}` is in the clean folder already")));
+            }
+            contents.add("link", place(name), Source::Link(source))?;
+        }
+        for (target, name) in templates(settings.templates.as_ref())? {
+            let source = settings.study.join(&name);
+            let bytes = read_template(&source).map_err(|error| unreadable("templates", &name, error))?;
+            let template = Template::parse(&normalise(&bytes), fields).map_err(|(line, why)| {
+                Error::bad_param("templates", format!("{name}, line {line}: {why}"))
+            })?;
+            setup.add_file(&source);
+            contents.add("templates", target, Source::Template(template))?;
+        }
+        Ok(contents)
+    }
+
+    fn add_copy(&mut self, source: PathBuf, target: PathBuf, setup: &mut Setup) -> io::Result<()> {
+        if !source.metadata()?.is_dir() {
+            setup.add_file(&source);
+            self.0.push((target, Source::Copy(source)));
+            return Ok(());
+        }
+        if target.as_os_str().is_empty() {
+            return Err(io::Error::other("name the files in it, or give its own name"));
+        }
+        self.0.push((target.clone(), Source::Folder));
+        let mut names =
+            fs::read_dir(&source)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+        names.sort();
+        names.iter().try_for_each(|name| self.add_copy(source.join(name), target.join(name), setup))
+    }
+
+    fn add(&mut self, param: &str, target: PathBuf, source: Source) -> Result<()> {
+        self.reserve(param, &target)?;
+        self.0.push((target, source));
+        Ok(())
+    }
+
+    /// Frees `name` for a file that is written anew in each evaluation, so that no old copy is taken for it.
+    pub fn reserve(&mut self, param: &str, name: &Path) -> Result<()> {
+        let refuse = |why: String| Err(Error::bad_param(param, format!("`{}` {why}", name.display())));
+        let Some(name) = inside(name) else { return refuse("is not a name inside the clean folder".into()) };
+        let shared =
+            |(link, source): &&(PathBuf, Source)| matches!(source, Source::Link(_)) && name.starts_with(link);
+        if let Some((link, _)) = self.0.iter().find(shared) {
+            return refuse(format!(
+                "would be shared by all evaluations; move `{}` from `link` to `copy`",
+                link.display()
+            ));
+        }
+        self.0.retain(|(target, source)| !(matches!(source, Source::Copy(_)) && *target == name));
+        Ok(())
+    }
+
+    pub fn holds(&self, name: &Path) -> bool {
+        inside(name).is_some_and(|name| {
+            self.0.iter().any(|(target, source)| {
+                target.starts_with(&name) || (matches!(source, Source::Link(_)) && name.starts_with(target))
+            })
+        })
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &Field> {
+        let templates = self.0.iter().filter_map(|entry| match &entry.1 {
+            Source::Template(template) => Some(template),
+            _ => None,
+        });
+        templates.flat_map(Template::fields)
+    }
+
+    /// Makes a folder, which is removed when the result is dropped.
+    pub fn make(&self, filling: Filling) -> Result<TempDir> {
+        let folder = tempfile::Builder::new().prefix("optiplug-").tempdir().map_err(|error| {
+            Error::Fatal(format!(
+                "cannot make a folder for the program: {error}; set TMPDIR to one with room"
+            ))
+        })?;
+        for (target, source) in &self.0 {
+            let path = folder.path().join(target);
+            make_parents(folder.path(), target)?;
+            let made = match source {
+                Source::Folder => fs::create_dir_all(path),
+                Source::Copy(source) => fs::copy(source, path).map(drop),
+                Source::Link(source) => symlink(source, path),
+                Source::Template(template) => fs::write(path, template.fill(filling).map_err(Error::Failed)?),
+            };
+            made.map_err(|error| unwritable(target, error))?;
+        }
+        Ok(folder)
+    }
+}
+
+/// Makes the folders between `folder` and its file `name`.
+pub(crate) fn make_parents(folder: &Path, name: &Path) -> Result<()> {
+    let parent = name.parent().filter(|parent| !parent.as_os_str().is_empty());
+    parent.map_or(Ok(()), |parent| {
+        fs::create_dir_all(folder.join(parent)).map_err(|error| unwritable(name, error))
+    })
+}
+
+/// A full disk or a lost file is no property of the point, so it ends the run, which can then be resumed.
+pub(crate) fn unwritable(name: &Path, error: io::Error) -> Error {
+    Error::Fatal(format!("cannot put `{}` in the program's folder under TMPDIR: {error}", name.display()))
+}
+
+fn unreadable(param: &str, name: &str, error: io::Error) -> Error {
+    Error::bad_param(param, format!("cannot read `{name}`: {error}; paths are relative to the study file"))
+}
+
+/// `name` without `./`, if it stays below the folder that it is relative to.
+pub(crate) fn inside(name: &Path) -> Option<PathBuf> {
+    let parts = name.components().filter(|part| *part != Component::CurDir);
+    let plain = parts.clone().all(|part| matches!(part, Component::Normal(_)));
+    Some(parts.collect::<PathBuf>()).filter(|path| plain && !path.as_os_str().is_empty())
+}
+
+/// Where a file of the study goes: at the same relative path, or under its last name if it lies elsewhere.
+fn place(name: &str) -> PathBuf {
+    inside(Path::new(name)).unwrap_or_else(|| Path::new(name).file_name().unwrap_or_default().into())
+}
+
+fn read_template(path: &Path) -> io::Result<Vec<u8>> {
+    let metadata = path.metadata()?;
+    if !metadata.is_file() || metadata.len() > LARGEST_TEMPLATE {
+        return Err(io::Error::other(format!(
+            "a template is a file of at most {} MB",
+            LARGEST_TEMPLATE >> 20
+        )));
+    }
+    fs::read(path)
+}
+
+/// Each template's name in the clean folder, and its path in the study.
+fn templates(value: Option<&Value>) -> Result<Vec<(PathBuf, String)>> {
+    let listed = |value: &Value| {
+        let name = value.as_str()?;
+        let target = TEMPLATE_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name);
+        Some((place(target), name.to_owned()))
+    };
+    let named = |(target, name): (&String, &Value)| Some((target.into(), name.as_str()?.to_owned()));
+    let pairs = match value {
+        None => Some(Vec::new()),
+        Some(Value::Object(table)) => table.iter().map(named).collect(),
+        Some(Value::Array(list)) => list.iter().map(listed).collect(),
+        Some(single) => listed(single).map(|pair| vec![pair]),
+    };
+    let advice = "write [\"deck.in.template\"], or { \"deck.in\" = \"beam.txt\" } with the name in quotes";
+    pairs.ok_or_else(|| Error::bad_param("templates", advice))
+}

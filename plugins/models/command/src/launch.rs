@@ -1,0 +1,153 @@
+//! Finds the program, and starts it.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use optiplug_sdk::{Error, Result, Setup};
+
+use crate::capture::Window;
+use crate::process::Process;
+use crate::settings::{Protocol, Settings};
+use crate::template::{Field, Fields, Filling, Template};
+use crate::text::quote_end;
+
+/// What programs print when they miss a file.
+const MISSING_FILE: [&str; 5] = ["No such file", "not found", "annot open", "an't open", "does not exist"];
+
+pub(crate) struct Launcher {
+    /// As the study names it.
+    pub name: String,
+    program: PathBuf,
+    arguments: Vec<Template>,
+    environment: BTreeMap<String, String>,
+    /// The study's folder, if the program runs there.
+    shared_folder: Option<PathBuf>,
+}
+
+impl Launcher {
+    /// An argument that names a file of the study gets its full path, unless it `is_local` to the clean folder.
+    pub fn new(
+        setup: &mut Setup,
+        settings: &Settings,
+        fields: &Fields,
+        is_local: impl Fn(&Path) -> bool,
+    ) -> Result<Self> {
+        let name = settings.run[0].clone();
+        let program = locate(&name, settings).map_err(|why| Error::bad_param("run", why))?;
+        // A program from PATH is usually an interpreter, which differs between the nodes of a cluster.
+        if name.contains('/') {
+            setup.add_file(&program);
+        }
+        let mut arguments = Vec::new();
+        for argument in &settings.run[1..] {
+            let file = settings.study.join(argument);
+            arguments.push(if file.is_file() && !is_local(Path::new(argument)) {
+                setup.add_file(&file);
+                Template::literal(if settings.clean {
+                    file.into_os_string().into_vec()
+                } else {
+                    argument.clone().into()
+                })
+            } else if settings.protocol == Protocol::Deck {
+                Template::parse(argument.as_bytes(), fields)
+                    .map_err(|(_, why)| Error::bad_param("run", why))?
+            } else {
+                Template::literal(argument.as_str())
+            });
+        }
+        let shared_folder = (!settings.clean).then(|| settings.study.clone());
+        Ok(Self { name, program, arguments, environment: settings.environment.clone(), shared_folder })
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.arguments.iter().flat_map(Template::fields)
+    }
+
+    pub fn arguments(&self, filling: Filling) -> Result<Vec<OsString>> {
+        let filled = self.arguments.iter().map(|argument| argument.fill(filling).map(OsString::from_vec));
+        filled.collect::<Result<_, _>>().map_err(Error::Failed)
+    }
+
+    /// The path by which the program reaches the file `name` of the clean `folder`.
+    pub fn path_to(&self, folder: &Path, name: &Path) -> PathBuf {
+        if self.shared_folder.is_some() { folder.join(name) } else { name.to_owned() }
+    }
+
+    /// The program without arguments, set to run in the clean `folder` or in the study's.
+    pub fn command(&self, folder: &Path) -> Command {
+        let folder = self.shared_folder.as_deref().unwrap_or(folder);
+        let mut command = Command::new(&self.program);
+        command.current_dir(folder).env("PWD", folder);
+        command
+    }
+
+    pub fn start(&self, command: &mut Command, stdout: Window) -> Result<Process> {
+        Process::start(command.envs(&self.environment), stdout).map_err(|error| {
+            let advice = match error.raw_os_error() {
+                Some(libc::ENOEXEC) => "; a script needs a first line such as `#!/bin/sh`",
+                Some(libc::ENOENT) => "; check that it and the interpreter on its first line exist",
+                _ => "",
+            };
+            let message = format!("cannot start `{}`: {error}{advice}", self.name);
+            let passing = matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOMEM | libc::ETXTBSY));
+            if passing { Error::Failed(message) } else { Error::Fatal(message) }
+        })
+    }
+
+    /// The whole message for an evaluation that failed in the clean `folder`.
+    pub fn explain(&self, process: &Process, cause: &str, folder: &Path) -> String {
+        let mut message = cause.to_owned();
+        let errors = process.stderr.text().replace(&*folder.to_string_lossy(), ".");
+        if !errors.trim().is_empty() {
+            message += &format!("; its last errors: {}", quote_end(&errors));
+        }
+        if self.shared_folder.is_none() && MISSING_FILE.iter().any(|words| message.contains(words)) {
+            message += "; it runs in a clean folder: name its files in `link`, or set folder = \"study\"";
+        }
+        message
+    }
+}
+
+/// A name with a slash is relative to the study. Any other is looked up in PATH.
+fn locate(name: &str, settings: &Settings) -> Result<PathBuf, String> {
+    let is_executable =
+        |path: &Path| path.metadata().is_ok_and(|file| file.permissions().mode() & 0o111 != 0);
+    let local = settings.study.join(name.trim_start_matches("./"));
+    let found = if name.contains('/') {
+        Some(local.clone()).filter(|path| path.is_file())
+    } else {
+        let own = settings.environment.get("PATH").map(OsString::from);
+        let path = own.or_else(|| std::env::var_os("PATH")).unwrap_or_default();
+        let mut places = std::env::split_paths(&path).map(|folder| settings.study.join(folder).join(name));
+        places.find(|path| path.is_file() && is_executable(path))
+    };
+    match found {
+        Some(path) if !is_executable(&path) => Err(format!(
+            "`{name}` is not executable; run `chmod +x` on it, or name its interpreter before it"
+        )),
+        Some(path) if has_windows_first_line(&path).unwrap_or(false) => Err(format!(
+            "`{name}` has Windows line ends or a byte-order mark, which spoil its `#!` line; save it without them"
+        )),
+        Some(path) => Ok(path),
+        None if local.is_file() => {
+            Err(format!("`{name}` is not in PATH; write \"./{name}\" for the study's file"))
+        }
+        None if name.contains(' ') => Err(format!(
+            "there is no program `{name}`; no shell is used, so give each word apart, as in [\"python3\", \"sim.py\"]"
+        )),
+        None if name.contains('/') => Err(format!("there is no file {}", local.display())),
+        None => Err(format!("there is no program `{name}` in PATH")),
+    }
+}
+
+fn has_windows_first_line(program: &Path) -> io::Result<bool> {
+    let mut start = Vec::new();
+    std::fs::File::open(program)?.take(256).read_to_end(&mut start)?;
+    let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    Ok(line.starts_with("\u{feff}#!".as_bytes()) || (line.starts_with(b"#!") && line.ends_with(b"\r")))
+}

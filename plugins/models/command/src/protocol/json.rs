@@ -1,0 +1,193 @@
+//! One long-lived process: a line with a JSON object of variables in, and one of outputs back.
+
+use std::process::Stdio;
+
+use optiplug_sdk::{Call, Error, Result, Setup};
+use serde_json::{Map, Value};
+use tempfile::TempDir;
+
+use super::{Check, Driver, continuous_slots, store_gradient};
+use crate::capture::{RESULTS_LIMIT, Window};
+use crate::folder::Contents;
+use crate::inputs::{self, Input};
+use crate::keep::Keeper;
+use crate::launch::Launcher;
+use crate::process::Process;
+use crate::settings::Settings;
+use crate::template::{Fields, Filling, short_seed};
+use crate::text::quote;
+
+const SEED: &str = "seed";
+const GRADIENTS: &str = "gradients";
+const ERROR: &str = "error";
+/// Asks runtimes not to hold an answer back in a buffer, which would leave both sides waiting.
+const UNBUFFERED: [(&str, &str); 2] = [("PYTHONUNBUFFERED", "1"), ("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")];
+const ONE_LINE: &str =
+    "standard output is for one line of JSON per request; print anything else to standard error";
+
+pub(crate) struct Server {
+    inputs: Vec<Input>,
+    outputs: Vec<String>,
+    /// The places in `y` of the outputs that have gradients.
+    differentiable: Vec<usize>,
+    continuous: Vec<usize>,
+    send_seed: bool,
+    contents: Contents,
+    launcher: Launcher,
+    keeper: Keeper,
+    /// Started by the first evaluation, and again after a fault. The process ends before its folder goes.
+    running: Option<(Process, TempDir)>,
+}
+
+impl Server {
+    pub fn new(setup: &mut Setup, settings: &Settings) -> Result<Self> {
+        let outputs: Vec<String> = settings.recorded().cloned().collect();
+        let has_gradients = !settings.gradients.is_empty();
+        for (param, key, used) in
+            [("send_seed", SEED, settings.send_seed), ("gradients", GRADIENTS, has_gradients)]
+        {
+            let mut names = settings.inputs.iter().map(|input| &input.variable.name).chain(&outputs);
+            if used && names.any(|name| name == key) {
+                return Err(Error::bad_param(
+                    param,
+                    format!("this needs the name `{key}` for itself; rename yours"),
+                ));
+            }
+        }
+        if settings.send_seed {
+            setup.noisy();
+        }
+        let fields = Fields::new(&[]);
+        let contents = Contents::new(setup, settings, &fields)?;
+        Ok(Self {
+            inputs: settings.inputs.clone(),
+            differentiable: (0..outputs.len())
+                .filter(|&i| settings.gradients.contains(&outputs[i]))
+                .collect(),
+            outputs,
+            continuous: continuous_slots(&settings.inputs),
+            send_seed: settings.send_seed,
+            launcher: Launcher::new(setup, settings, &fields, |name| contents.holds(name))?,
+            contents,
+            keeper: Keeper::new(settings),
+            running: None,
+        })
+    }
+
+    fn start(&self) -> Result<(Process, TempDir)> {
+        let filling = Filling { inputs: &[], x: &[], evaluation: 0, seed: 0 };
+        let folder = self.contents.make(filling)?;
+        let mut command = self.launcher.command(folder.path());
+        command.args(self.launcher.arguments(filling)?).envs(UNBUFFERED).stdin(Stdio::piped());
+        Ok((self.launcher.start(&mut command, Window::First(RESULTS_LIMIT))?, folder))
+    }
+
+    fn request(&self, call: &mut Call, x: &[f64]) -> String {
+        let mut request = Map::new();
+        for input in &self.inputs {
+            let element = |slot: usize| match input.value(x[slot]) {
+                inputs::Value::Real(real) => Value::from(real),
+                inputs::Value::Whole(whole) => Value::from(whole as i64),
+                inputs::Value::Choice(name) => Value::from(name),
+            };
+            let value = input
+                .variable
+                .size
+                .map_or_else(|| element(input.first), |_| input.slots().map(element).collect());
+            request.insert(input.variable.name.clone(), value);
+        }
+        if self.send_seed {
+            request.insert(SEED.to_owned(), short_seed(call.seed()).into());
+        }
+        if !self.differentiable.is_empty() && call.gradient(0).is_some() {
+            request.insert(GRADIENTS.to_owned(), true.into());
+        }
+        format!("{}\n", Value::Object(request))
+    }
+
+    /// Sends `request` and returns the line that answers it. After an error the two sides are out of step.
+    fn ask(&self, process: &mut Process, request: &str) -> Result<String, String> {
+        let broken = |error: std::io::Error| format!("cannot talk to `{}`: {error}", self.launcher.name);
+        process.stdout.clear();
+        process.collect().map_err(broken)?;
+        process.stderr.clear();
+        let mut unsent = request.as_bytes();
+        // Anything that came before the request is no answer to it.
+        let early = !process.stdout.bytes().trim_ascii().is_empty();
+        let has_line = |process: &Process| process.stdout.bytes().trim_ascii_start().contains(&b'\n');
+        while !early && !has_line(process) && !process.stdout.is_cut() {
+            if let Some(status) = process.advance(&mut unsent).map_err(broken)?.filter(|_| !has_line(process))
+            {
+                let (name, printed) = (&self.launcher.name, quote(&process.stdout.text()));
+                return Err(format!(
+                    "expected a line of JSON, got {printed} before `{name}` ended with {status}"
+                ));
+            }
+        }
+        if process.stdout.is_cut() {
+            return Err(format!("the answer is longer than {} MB", RESULTS_LIMIT >> 20));
+        }
+        let text = process.stdout.text();
+        let line = text.trim();
+        if early
+            || !unsent.is_empty()
+            || line.contains('\n')
+            || !(line.starts_with('{') && line.ends_with('}'))
+        {
+            return Err(format!("got {}, but {ONE_LINE}", quote(line)));
+        }
+        Ok(line.to_owned())
+    }
+
+    fn read_gradients(&self, answer: &Value, call: &mut Call) -> Result<(), String> {
+        for &output in &self.differentiable {
+            let Some(row) = call.gradient(output) else { break };
+            let name = &self.outputs[output];
+            let given = &answer[GRADIENTS][name];
+            let derivatives: Vec<f64> = given
+                .as_array()
+                .and_then(|list| list.iter().map(Value::as_f64).collect())
+                .ok_or_else(|| {
+                    format!(
+                        "expected a list of numbers at `{GRADIENTS}.{name}`, got {}",
+                        quote(&given.to_string())
+                    )
+                })?;
+            store_gradient(row, &self.continuous, &derivatives, name)?;
+        }
+        Ok(())
+    }
+}
+
+impl Driver for Server {
+    fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
+        let (mut process, folder) = self.running.take().map_or_else(|| self.start(), Ok)?;
+        let line = match self.ask(&mut process, &self.request(call, x)) {
+            Ok(line) => line,
+            Err(cause) => {
+                process.end();
+                let message = self.launcher.explain(&process, &cause, folder.path());
+                self.keeper.keep(call, folder.path(), &process, &message);
+                return Err(Error::Failed(message));
+            }
+        };
+        self.running = Some((process, folder));
+        let answer = read_answer(&line, &self.outputs, y).map_err(Error::Failed)?;
+        check(y).and_then(|()| self.read_gradients(&answer, call)).map_err(Error::Failed)
+    }
+}
+
+/// Writes the values of `outputs`, and returns the whole answer.
+pub(crate) fn read_answer(line: &str, outputs: &[String], y: &mut [f64]) -> Result<Value, String> {
+    let answer: Value = serde_json::from_str(line)
+        .map_err(|error| format!("expected JSON with finite numbers, got {}: {error}", quote(line)))?;
+    if let Some(message) = answer[ERROR].as_str().filter(|message| !message.is_empty()) {
+        return Err(format!("the program reported {}", quote(message)));
+    }
+    for (value, name) in y.iter_mut().zip(outputs) {
+        *value = answer[name]
+            .as_f64()
+            .ok_or_else(|| format!("expected a number for `{name}`, got {}", quote(line)))?;
+    }
+    Ok(answer)
+}

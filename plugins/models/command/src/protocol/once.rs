@@ -1,0 +1,203 @@
+//! Runs a program once for each evaluation, in a folder of its own.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::ErrorKind;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::process::{ExitStatus, Stdio};
+
+use optiplug_sdk::{Call, Error, Result, Setup};
+
+use super::{Check, Driver};
+use crate::capture::{Capture, Window};
+use crate::folder::{Contents, inside, make_parents, unwritable};
+use crate::inputs::Input;
+use crate::keep::Keeper;
+use crate::launch::Launcher;
+use crate::process::Process;
+use crate::settings::{Protocol, Settings};
+use crate::template::{Field, Fields, Filling, Template, short_seed};
+use crate::text::quote_end;
+
+/// What one protocol adds to running a program.
+pub(crate) trait Exchange: Send {
+    /// The file that holds the point, if there is one, unless the study names another.
+    const PARAMETERS_FILE: Option<&str> = None;
+    /// The file that holds the results, if that is not standard output, unless the study names another.
+    const RESULTS_FILE: Option<&str> = None;
+    /// The environment variables that name those two files. The program is told the second only if this is set.
+    const FILE_VARIABLES: Option<[&str; 2]> = None;
+
+    /// The part of standard output that is needed.
+    fn window(&self) -> Window;
+
+    /// Further files that are read.
+    fn files(&self) -> Vec<&Path> {
+        Vec::new()
+    }
+
+    /// The text of the parameters file.
+    fn parameters(&self, _call: &mut Call, _filling: Filling) -> String {
+        String::new()
+    }
+
+    /// Whether the results of a program that ended so are read.
+    fn accepts(&self, status: ExitStatus) -> bool {
+        status.success()
+    }
+
+    /// Writes the outputs, or says what was expected and what came.
+    fn read(&self, ended: &Ended, call: &mut Call, y: &mut [f64]) -> Result<(), String>;
+}
+
+/// What a program has left.
+pub(crate) struct Ended<'a> {
+    pub folder: &'a Path,
+    pub stdout: &'a Capture,
+    pub parameters_file: Option<&'a Path>,
+    pub results_file: Option<&'a Path>,
+}
+
+impl Ended<'_> {
+    pub fn file(&self, name: &Path, window: Window) -> Result<Capture, String> {
+        Capture::of_file(&self.folder.join(name), window).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => {
+                format!("expected results in `{}`, but the program wrote no such file", name.display())
+            }
+            _ => format!("cannot read the results in `{}`: {error}", name.display()),
+        })
+    }
+}
+
+pub(crate) struct Once<E> {
+    exchange: E,
+    inputs: Vec<Input>,
+    contents: Contents,
+    launcher: Launcher,
+    keeper: Keeper,
+    /// The names of the parameters file and of the results file.
+    names: [Option<Template>; 2],
+    stdin: Option<PathBuf>,
+    verbatim: bool,
+}
+
+impl<E: Exchange> Once<E> {
+    pub fn new(setup: &mut Setup, settings: &Settings, exchange: E) -> Result<Self> {
+        let fields = Fields::new(&settings.inputs);
+        let mut contents = Contents::new(setup, settings, &fields)?;
+        let parameters_file = settings.parameters_file.as_deref().or(E::PARAMETERS_FILE);
+        let results_file = settings.results_file.as_deref().or(E::RESULTS_FILE);
+        let names = [
+            file_name("parameters_file", parameters_file, &mut contents)?,
+            file_name("results_file", results_file, &mut contents)?,
+        ];
+        let mut written = exchange.files();
+        written.iter().try_for_each(|file| contents.reserve("patterns", file))?;
+        written.extend([parameters_file, results_file].into_iter().flatten().map(Path::new));
+        let is_local =
+            |name: &Path| contents.holds(name) || written.iter().any(|file| inside(file) == inside(name));
+        let launcher = Launcher::new(setup, settings, &fields, is_local)?;
+        if let Some(name) = settings.stdin.as_ref().filter(|name| !is_local(Path::new(name))) {
+            let message = format!("`{name}` is not in the clean folder; add it to `templates` or `link`");
+            return Err(Error::bad_param("stdin", message));
+        }
+        let used: Vec<&Field> = contents.fields().chain(launcher.fields()).collect();
+        if used.iter().any(|field| matches!(field, Field::Seed)) {
+            setup.noisy();
+        }
+        if settings.protocol == Protocol::Deck {
+            require_every_variable(&settings.inputs, &used)?;
+        }
+        let (inputs, stdin) = (settings.inputs.clone(), settings.stdin.as_ref().map(PathBuf::from));
+        let (keeper, verbatim) = (Keeper::new(settings), settings.verbatim);
+        Ok(Self { exchange, inputs, contents, launcher, keeper, names, stdin, verbatim })
+    }
+
+    /// Starts the program in `folder`, and tells it the names of its `files`.
+    fn start(&self, folder: &Path, files: &[Option<PathBuf>; 2], filling: Filling) -> Result<Process> {
+        let mut command = self.launcher.command(folder);
+        let mut arguments = self.launcher.arguments(filling)?;
+        let told = [E::PARAMETERS_FILE.is_some(), E::FILE_VARIABLES.is_some()];
+        for (index, field) in ["{PARAMETERS}", "{RESULTS}"].into_iter().enumerate() {
+            let Some(name) = files[index].as_ref().filter(|_| told[index]) else { continue };
+            let path = self.launcher.path_to(folder, name);
+            for argument in &mut arguments {
+                if let Some(text) = argument.to_str().filter(|text| text.contains(field)) {
+                    *argument = text.replace(field, &path.to_string_lossy()).into();
+                }
+            }
+            command.envs(E::FILE_VARIABLES.map(|variables| (variables[index], &path)));
+            arguments.extend((!self.verbatim).then(|| path.into()));
+        }
+        command.args(arguments).stdin(match &self.stdin {
+            Some(name) => File::open(folder.join(name)).map_err(|error| unwritable(name, error))?.into(),
+            None => Stdio::null(),
+        });
+        command.env("OPTIPLUG_EVALUATION", filling.evaluation.to_string());
+        command.env("OPTIPLUG_SEED", short_seed(filling.seed).to_string());
+        self.launcher.start(&mut command, self.exchange.window())
+    }
+}
+
+impl<E: Exchange> Driver for Once<E> {
+    fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
+        let filling = Filling { inputs: &self.inputs, x, evaluation: call.number(), seed: call.seed() };
+        let scratch = self.contents.make(filling)?;
+        let folder = scratch.path();
+        let name =
+            |template: &Template| template.fill(filling).map(|name| PathBuf::from(OsString::from_vec(name)));
+        let [parameters, results] =
+            self.names.each_ref().map(|template| template.as_ref().map(name).transpose());
+        let files = [parameters.map_err(Error::Failed)?, results.map_err(Error::Failed)?];
+        if let Some(name) = &files[0] {
+            make_parents(folder, name)?;
+            let text = self.exchange.parameters(call, filling);
+            fs::write(folder.join(name), text).map_err(|error| unwritable(name, error))?;
+        }
+
+        let mut process = self.start(folder, &files, filling)?;
+        let status = process.finish()?;
+
+        let (parameters_file, results_file) = (files[0].as_deref(), files[1].as_deref());
+        let ended = Ended { folder, stdout: &process.stdout, parameters_file, results_file };
+        let ending = || format!("`{}` ended with {status}", self.launcher.name);
+        let cause = if self.exchange.accepts(status) {
+            let Err(cause) = self.exchange.read(&ended, call, y).and_then(|()| check(y)) else {
+                return Ok(());
+            };
+            if status.success() { cause } else { format!("{cause}; {}", ending()) }
+        } else {
+            format!("{}, having printed {}", ending(), quote_end(&process.stdout.text()))
+        };
+        let message = self.launcher.explain(&process, &cause, folder);
+        self.keeper.keep(call, folder, &process, &message);
+        Err(Error::Failed(message))
+    }
+}
+
+/// The name of a file in the clean folder, which may hold `{evaluation}`.
+fn file_name(param: &str, name: Option<&str>, contents: &mut Contents) -> Result<Option<Template>> {
+    let Some(name) = name else { return Ok(None) };
+    contents.reserve(param, Path::new(name))?;
+    let template = Template::parse(name.as_bytes(), &Fields::new(&[]));
+    template
+        .map(Some)
+        .map_err(|_| Error::bad_param(param, "the only field of a file's name is `{evaluation}`"))
+}
+
+/// Without a parameters file, a variable that no field names would never reach the program.
+fn require_every_variable(inputs: &[Input], used: &[&Field]) -> Result<()> {
+    let mut reached = vec![false; inputs.len()];
+    for field in used {
+        if let Field::Variable(input, _) = field {
+            reached[*input] = true;
+        }
+    }
+    let Some(missed) = reached.iter().position(|reached| !reached) else { return Ok(()) };
+    let name = &inputs[missed].variable.name;
+    Err(Error::rejected(format!(
+        "the program never gets `{name}`: write {{{name}}} in one of `templates` or in `run`, \
+         or set `protocol` to \"nomad\", \"dakota\" or \"json\""
+    )))
+}

@@ -12,8 +12,7 @@ use optiplug_sdk::{Point, Result, Results, Run, Status};
 /// The most stages of smoothing, each ten times sharper than the last.
 const STAGES: usize = 30;
 const STAGE_ITERATIONS: usize = 100;
-/// A stage of smoothing ends on a decrease below this share of its width.
-const STAGE_DECREASE: f64 = 1e-4;
+
 /// The last width of smoothing, as a share of the objective's gradient.
 const LAST_WIDTH: f64 = 1e-7;
 /// The most halvings in a line search.
@@ -31,6 +30,8 @@ struct Direction {
     multipliers: f64,
     /// The length of the objective's gradient.
     slope: f64,
+    /// Whether the step ends on a bound that the point has not reached yet.
+    reaches_bound: bool,
 }
 
 /// One search over the real coordinates.
@@ -64,6 +65,13 @@ impl<'a> Descent<'a> {
     pub fn finish(mut self, run: &mut Run) -> Result<Point> {
         if self.tangent.components().len() == 1 {
             self.stage(run, usize::MAX)?;
+            // Forward differences shift the minimum by a step or more.
+            if self.settings.iterations.is_none()
+                && self.settings.tolerance < self.tangent.difference
+                && self.tangent.sharpen(run)?
+            {
+                self.stage(run, usize::MAX)?;
+            }
         } else {
             self.smoothing.width = self.first_width();
             for _ in 0..STAGES {
@@ -93,7 +101,7 @@ impl<'a> Descent<'a> {
             let decrease = merit - self.merit(&next);
             self.accept(run, next, &direction)?;
             self.try_feasible_side(run, 1)?;
-            if decrease <= STAGE_DECREASE * self.smoothing.width {
+            if decrease <= self.settings.smoothing_decrease * self.smoothing.width {
                 break;
             }
         }
@@ -132,7 +140,10 @@ impl<'a> Descent<'a> {
             weights[limit.value] += limit.sign * multiplier;
             multipliers += multiplier * limit.scale();
         }
-        Some(Direction { step: projection.point, sigma, weights, multipliers, slope: norm(&gradient) })
+        let step = projection.point;
+        let reaches_bound =
+            (0..step.len()).any(|axis| step[axis] != 0.0 && [lower[axis], upper[axis]].contains(&step[axis]));
+        Some(Direction { step, sigma, weights, multipliers, slope: norm(&gradient), reaches_bound })
     }
 
     /// Keeps the penalty above the sum of the multipliers, so that the direction leads downhill.
@@ -161,8 +172,10 @@ impl<'a> Descent<'a> {
         let reach = norm(&direction.step);
         let predicted = reach * (reach / direction.sigma);
         let halvings = std::iter::successors(Some(1.0), |length| Some(length / 2.0)).take(HALVINGS);
-        let lengths: Vec<f64> =
-            halvings.take_while(|length| length * reach > self.settings.tolerance).collect();
+        let worthwhile = |&length: &f64| {
+            length * reach > self.settings.tolerance || (length == 1.0 && direction.reaches_bound)
+        };
+        let lengths: Vec<f64> = halvings.take_while(worthwhile).collect();
         for lengths in lengths.chunks(self.tangent.problem.batch.unwrap_or(1)) {
             let advance = |&length| self.tangent.advance(&self.tangent.point.x, length, &direction.step);
             let points: Vec<f64> = lengths.iter().flat_map(advance).collect();
@@ -178,6 +191,7 @@ impl<'a> Descent<'a> {
                 self.keep_if_best(&trial);
                 let decrease = merit - self.merit(&trial);
                 if decrease > 0.0 && decrease >= self.settings.decrease * length * predicted {
+                    self.factor.note_length(*length);
                     return Ok(Some(trial));
                 }
             }
@@ -195,7 +209,7 @@ impl<'a> Descent<'a> {
         weights.extend_from_slice(&direction.weights[weights.len()..]);
         let mut change = self.tangent.combine(&weights);
         add_scaled(&mut change, -1.0, &before);
-        self.factor.update(&step, &change);
+        self.factor.update(&step, &change, direction.multipliers > 0.0);
         Ok(())
     }
 
@@ -205,7 +219,8 @@ impl<'a> Descent<'a> {
         let difference = self.tangent.difference;
         let rounding = f64::EPSILON * self.tangent.point.score.objective.abs();
         let doubt = f64::max(norm(&direction.step), self.factor.longest() * rounding / difference);
-        if (direction.slope == 0.0 || doubt > 100.0 * difference) && self.tangent.widen(run)? {
+        let unsound = direction.slope == 0.0 || doubt > 100.0 * difference.max(self.settings.tolerance);
+        if unsound && self.tangent.widen(run)? {
             self.factor.reset();
             return Ok(true);
         }

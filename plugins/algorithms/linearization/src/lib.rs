@@ -24,6 +24,7 @@ pub struct Linearization {
     difference: f64,
     smoothing_start: f64,
     smoothing_end: Option<f64>,
+    smoothing_decrease: f64,
     smoothing_ratio: f64,
 }
 
@@ -76,6 +77,11 @@ impl Algorithm for Linearization {
                 Param::optional("smoothing_end")
                     .min(1e-300)
                     .help("the last smoothing width, in the objective's units; default 1e-7 of its gradient"),
+            ),
+            smoothing_decrease: setup.param(
+                Param::new("smoothing_decrease", 1e-6)
+                    .range(0, 1)
+                    .help("a stage ends on a decrease below this share of its width"),
             ),
             smoothing_ratio: setup.param(
                 Param::new("smoothing_ratio", 1.0)

@@ -46,6 +46,15 @@ impl Tangent {
         self.differentiate(run).map(|()| true)
     }
 
+    /// Changes from forward to central differences, which lack their bias. Returns whether it did.
+    pub fn sharpen(&mut self, run: &mut Run) -> Result<bool> {
+        if self.problem.gradients || self.central {
+            return Ok(false);
+        }
+        (self.difference, self.central) = (self.difference * 10.0, true);
+        self.differentiate(run).map(|()| true)
+    }
+
     fn differentiate(&mut self, run: &mut Run) -> Result<()> {
         let (problem, scales) = (&self.problem, self.unit.scales());
         let step = |(axis, x): (usize, &f64)| {

@@ -11,11 +11,14 @@ use simplex::{Coefficients, Simplex};
 
 /// The most updates of the multipliers in one search.
 const ROUNDS: usize = 40;
+/// Slopes are measured only over this distance or more, where rounding does not distort them.
+const MEASURABLE: f64 = 1e-3;
 
 /// The `nelder-mead` plugin.
 pub struct NelderMead {
     size: f64,
     tolerance: f64,
+    restart: bool,
     reflection: f64,
     expansion: Option<f64>,
     contraction: Option<f64>,
@@ -29,19 +32,23 @@ impl Algorithm for NelderMead {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::USUAL | Features::UNBOUNDED);
+        let restart = setup.param(
+            Param::new("restart", true).help("start again from the result until that no longer moves"),
+        );
         let mut number = |name, default, (min, max): (f64, f64), help| {
             setup.param(Param::new(name, default).range(min, max).help(help))
         };
         let size =
             number("size", 0.05, (1e-15, 1.0), "the edges of the first simplex, as a share of each range");
         let tolerance =
-            number("tolerance", 1e-8, (1e-15, 1.0), "the size at which the simplex has converged");
+            number("tolerance", 1e-9, (1e-15, 1.0), "the size at which the simplex has converged");
         let reflection = number("reflection", 1.0, (0.1, 10.0), "how far the worst vertex is mirrored");
         let mut adaptive =
             |name, min: f64, max: f64, help| setup.param(Param::optional(name).range(min, max).help(help));
         Ok(Self {
             size,
             tolerance,
+            restart,
             reflection,
             expansion: adaptive("expansion", 1.0, 10.0, "default 2, or 1 + 2/n for n > 8 variables"),
             contraction: adaptive(
@@ -84,12 +91,17 @@ impl NelderMead {
         if !objective.problem().constraints.is_empty() {
             size = self.approach_constraints(&mut objective, &mut simplex, &mut centre, tolerance)?;
         }
-        simplex.converge(&mut objective, &mut centre, size, tolerance)?;
+        // This simplex ranks by feasibility first, which takes it to the feasible side.
+        simplex.converge(&mut objective, &mut centre, size, tolerance, self.restart)?;
+        if !centre.score.is_feasible() && objective.best_vertex().score.is_feasible() {
+            centre = objective.best_vertex();
+            simplex.converge(&mut objective, &mut centre, self.size, tolerance, self.restart)?;
+        }
         Ok(objective.into_best())
     }
 
     /// Moves `centre` to a constrained minimum by the method of multipliers, because a simplex that
-    /// ranks by feasibility jams against a constraint long before. Returns the size of the last move.
+    /// ranks by feasibility jams against a constraint long before. Returns a size for what remains.
     fn approach_constraints(
         &self,
         objective: &mut Objective,
@@ -97,21 +109,23 @@ impl NelderMead {
         centre: &mut Vertex,
         tolerance: f64,
     ) -> Result<f64> {
-        let around = simplex.build(objective, centre, self.size)?;
-        let mut lagrangian = Lagrangian::new(objective.problem(), centre, around, self.size);
-        let mut size = self.size;
-        for _ in 0..ROUNDS {
+        let (mut lagrangian, mut size) = (Lagrangian::new(objective.problem()), self.size);
+        // A barrier makes a narrow, curved valley, which a coarse search does not follow to its end.
+        let barriers = objective.problem().constraints.iter().any(|condition| condition.hard);
+        let precision = if barriers { 1e-3 } else { 1e-2 };
+        for round in 0..ROUNDS {
+            if round == 0 || size >= MEASURABLE {
+                lagrangian.rescale(centre, simplex.build(objective, centre, size)?, size);
+            }
             objective.rank_by(Some(lagrangian.clone()), centre);
             let before = centre.z.clone();
-            let precision = (size * 1e-2).max(tolerance);
-            simplex.converge(objective, centre, size, precision)?;
-            let error = lagrangian.update(&centre.values);
-            size = simplex::distance(&before, &centre.z).max(error).max(size * 0.1).min(self.size);
+            simplex.converge(objective, centre, size, (size * precision).max(tolerance), barriers)?;
+            let ahead = lagrangian.update(&centre.values);
+            size = simplex::distance(&before, &centre.z).max(ahead).max(size * 0.1).min(self.size);
             if size <= 10.0 * tolerance || lagrangian.is_hopeless() {
                 break;
             }
         }
-        // The last simplex ranks by feasibility, which takes it to the feasible side.
         objective.rank_by(None, centre);
         Ok(size.max(100.0 * tolerance).min(self.size))
     }

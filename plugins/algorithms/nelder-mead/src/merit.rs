@@ -7,6 +7,8 @@ use optiplug_sdk::Problem;
 const FIRST_WEIGHT: f64 = 10.0;
 /// Violations that survive this weight will not be removed by more.
 const LAST_WEIGHT: f64 = 1e12;
+/// The first weight of the barriers: about the scaled distance at which they hold a point.
+const FIRST_BARRIER: f64 = 1e-2;
 
 #[derive(Clone)]
 struct Term {
@@ -14,6 +16,8 @@ struct Term {
     value: usize,
     /// The values that meet the constraint.
     band: (f64, f64),
+    /// A hard constraint has no results beyond it, so it gets a barrier and not a square.
+    hard: bool,
     scale: f64,
     /// The multiplier over the weight, in the constraint's units.
     shift: f64,
@@ -25,43 +29,74 @@ impl Term {
         let shifted = values[self.value] + self.shift;
         shifted - shifted.clamp(self.band.0, self.band.1)
     }
+
+    fn barrier(&self, values: &[f64]) -> f64 {
+        let room = f64::min(self.band.1 - values[self.value], values[self.value] - self.band.0);
+        -(room / self.scale).max(f64::EPSILON).ln()
+    }
 }
 
-/// The objective, plus a shifted square for each constraint.
+/// The objective, plus a shifted square or a barrier for each constraint.
 #[derive(Clone)]
 pub struct Lagrangian {
     terms: Vec<Term>,
     objective_scale: f64,
     weight: f64,
+    barrier: f64,
     error: f64,
 }
 
 impl Lagrangian {
-    /// Takes each value's scale from its change between `centre` and the points `size` around it.
-    pub fn new(problem: &Problem, centre: &Vertex, around: &[Vertex], size: f64) -> Self {
-        let scale = |value: &dyn Fn(&Vertex) -> f64| {
-            let changes = around.iter().map(|vertex| (value(vertex) - value(centre)).abs() / size);
-            let slope = changes.filter(|change| change.is_finite()).fold(0.0, f64::max);
-            [slope, value(centre).abs()].into_iter().find(|&scale| scale > 0.0).unwrap_or(1.0)
-        };
+    pub fn new(problem: &Problem) -> Self {
         let terms = problem.constraints.iter().zip(problem.components..).map(|(condition, value)| Term {
             value,
             band: (if condition.equality { -condition.tolerance } else { f64::MIN }, condition.tolerance),
-            scale: scale(&|vertex| vertex.values[value]),
+            hard: condition.hard,
+            scale: 1.0,
             shift: 0.0,
         });
-        let objective_scale = scale(&|vertex| vertex.score.objective);
-        Self { terms: terms.collect(), objective_scale, weight: FIRST_WEIGHT, error: f64::INFINITY }
+        let terms = terms.collect();
+        Self {
+            terms,
+            objective_scale: 1.0,
+            weight: FIRST_WEIGHT,
+            barrier: FIRST_BARRIER,
+            error: f64::INFINITY,
+        }
+    }
+
+    /// Takes each value's scale from its change between `centre` and the points `size` around it.
+    /// The multipliers stay as they are.
+    pub fn rescale(&mut self, centre: &Vertex, around: &[Vertex], size: f64) {
+        let slope = |value: &dyn Fn(&Vertex) -> f64| {
+            let changes = around.iter().map(|vertex| (value(vertex) - value(centre)).abs() / size);
+            changes.filter(|change| change.is_normal()).reduce(f64::max)
+        };
+        let objective_scale = slope(&|vertex| vertex.score.objective).unwrap_or(self.objective_scale);
+        for term in &mut self.terms {
+            let scale = slope(&|vertex| vertex.values[term.value]).unwrap_or(term.scale);
+            if term.shift != 0.0 {
+                term.shift *= self.objective_scale / objective_scale * (scale / term.scale).powi(2);
+            }
+            term.scale = scale;
+        }
+        self.objective_scale = objective_scale;
     }
 
     /// Its value, in the objective's units.
     pub fn merit(&self, objective: f64, values: &[f64]) -> f64 {
-        let squares: f64 = self.terms.iter().map(|term| (term.excess(values) / term.scale).powi(2)).sum();
-        objective + self.objective_scale * self.weight * squares / 2.0
+        let cost = |term: &Term| {
+            if term.hard {
+                self.barrier * term.barrier(values)
+            } else {
+                self.weight * (term.excess(values) / term.scale).powi(2) / 2.0
+            }
+        };
+        objective + self.objective_scale * self.terms.iter().map(cost).sum::<f64>()
     }
 
-    /// Updates the multipliers at a minimum of the merit, and raises the weight if they settle too
-    /// slowly. Returns their largest change, as a distance in the unit box.
+    /// At a minimum of the merit, updates the multipliers, raises the weight if they settle too
+    /// slowly, and lowers the barriers. Returns about how far that moves the minimum.
     pub fn update(&mut self, values: &[f64]) -> f64 {
         let mut error: f64 = 0.0;
         for term in &mut self.terms {
@@ -73,8 +108,8 @@ impl Lagrangian {
             self.weight *= 10.0;
             self.terms.iter_mut().for_each(|term| term.shift /= 10.0);
         }
-        self.error = error;
-        error
+        (self.error, self.barrier) = (error, self.barrier / 10.0);
+        if self.terms.iter().any(|term| term.hard) { error.max(10.0 * self.barrier) } else { error }
     }
 
     /// Whether further rounds are pointless.

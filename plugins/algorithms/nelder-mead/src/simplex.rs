@@ -52,22 +52,26 @@ impl Simplex {
         Self { coefficients, vertices, candidates, sum, anchor, ahead: false }
     }
 
-    /// Moves `centre` to a local minimum. A simplex can flatten, above all against a bound, and
-    /// stop short. So it is built again whenever a step along an axis improves on its result.
+    /// Moves `centre` to a local minimum. A simplex can flatten, above all at a bound or a kink, and
+    /// stop short. So it is built again if a step along an axis improves on its result, and with
+    /// `restart` also if it has travelled at all.
     pub fn converge(
         &mut self,
         objective: &mut Objective,
         centre: &mut Vertex,
         size: f64,
         tolerance: f64,
+        restart: bool,
     ) -> Result<()> {
         self.candidates = vec![centre.clone(); 4];
         self.ahead = objective.problem().batch.is_some_and(|batch| batch > 1);
+        let check = (CHECK * tolerance).min(size);
         loop {
             self.build(objective, centre, size)?;
             self.collapse(objective, tolerance)?;
+            let travelled = distance(&centre.z, &self.vertices[0].z) > check;
             centre.copy(&self.vertices[0]);
-            if !step_along_axes(objective, centre, (CHECK * tolerance).min(size))? {
+            if !(restart && travelled || step_along_axes(objective, centre, check)?) {
                 return Ok(());
             }
         }

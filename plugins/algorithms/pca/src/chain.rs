@@ -1,7 +1,7 @@
 //! The chain of perturbation, absorption and scattering.
 
 use crate::exploration::{Exploration, Explorer};
-use crate::local::Local;
+use crate::local::{Local, Record};
 use crate::scattering::Scattering;
 use optiplug_sdk::{Param, Result, Results, Rng, Run, Score, Setup};
 
@@ -9,6 +9,7 @@ use optiplug_sdk::{Param, Result, Results, Rng, Run, Score, Setup};
 const BATCH: usize = 8;
 
 /// A point and its score.
+#[derive(Clone)]
 pub struct Particle {
     pub x: Vec<f64>,
     pub score: Score,
@@ -36,7 +37,7 @@ impl Chain {
         let batch = self.batch.unwrap_or(problem.batch.unwrap_or(0).max(BATCH));
         let mut uniform = UniformPoints::new(run, batch);
         let mut explorer = Explorer::new(run, self.exploration, batch);
-        let mut scattering = Scattering::default();
+        let (mut scattering, mut record) = (Scattering::default(), Record::default());
         let blank = || Particle { x: vec![0.0; problem.dimension()], score: Score::WORST };
         let (mut current, mut new) = (blank(), blank());
 
@@ -48,15 +49,18 @@ impl Chain {
         }
         scattering.add_sample(current.score);
         if problem.start().is_some() {
-            settled = self.improve(run, &mut explorer, &mut current, &scattering)?;
+            settled = self.improve(run, &mut explorer, &mut current)?;
         }
         loop {
             scattering.add_result(current.score);
+            if let Some(local) = &self.local {
+                local.polish(run, &current, &mut record)?;
+            }
             uniform.next(run, &mut new)?;
             scattering.add_sample(new.score);
             if new.score.beats(current.score) {
                 std::mem::swap(&mut current, &mut new);
-                settled = self.improve(run, &mut explorer, &mut current, &scattering)?;
+                settled = self.improve(run, &mut explorer, &mut current)?;
             } else if rng.uniform() < scattering.probability(new.score) {
                 uniform.next(run, &mut current)?;
                 settled = false;
@@ -67,21 +71,17 @@ impl Chain {
     }
 
     /// Improves an absorbed point. Returns whether the local method did so, and not exploration.
-    fn improve(
-        &self,
-        run: &mut Run,
-        explorer: &mut Explorer,
-        current: &mut Particle,
-        scattering: &Scattering,
-    ) -> Result<bool> {
-        if let Some(local) = &self.local
-            && current.score.is_valid()
-            && local.improve(run, current, scattering.best())?
-        {
-            return Ok(true);
+    fn improve(&self, run: &mut Run, explorer: &mut Explorer, current: &mut Particle) -> Result<bool> {
+        let Some(local) = &self.local else { return explorer.explore(run, current).map(|()| false) };
+        if !current.score.is_valid() {
+            // Exploration finds the way into the region that hard constraints allow, at no cost.
+            explorer.explore(run, current)?;
         }
-        explorer.explore(run, current)?;
-        Ok(false)
+        let settled = current.score.is_valid() && local.improve(run, current)?;
+        if !settled {
+            explorer.explore(run, current)?;
+        }
+        Ok(settled)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Random tries near the particle, which moves to each improvement.
 
 use crate::chain::Particle;
-use optiplug_sdk::{Kind, Param, Problem, Result, Results, Rng, Run, Setup};
+use optiplug_sdk::{Kind, Param, Problem, Result, Results, Rng, Run, Score, Setup};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Rule {
@@ -97,6 +97,10 @@ impl Explorer {
 
     /// Tries batches of points around `particle`, and moves it to the best of each if that is better.
     pub fn explore(&mut self, run: &mut Run, particle: &mut Particle) -> Result<()> {
+        if particle.score == Score::WORST {
+            // The model has failed there, and probably does nearby. A uniform point is the better bet.
+            return Ok(());
+        }
         let (problem, size) = (run.problem(), particle.x.len());
         self.points.resize(self.batch * size, 0.0);
         let mut tries = 0;

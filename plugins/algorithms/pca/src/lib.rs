@@ -8,8 +8,10 @@ mod local;
 mod scattering;
 
 use chain::Chain;
-use local::Local;
+use local::{Defaults, Local};
 use optiplug_sdk::{Algorithm, Result, Run, Setup};
+
+const PCAHS_LOCAL: &str = "linearization(tolerance=1e-7, smoothing_decrease=1e-5)";
 
 macro_rules! plugin {
     ($(#[$doc:meta])* $type:ident, $name:literal, $summary:literal, $local:expr) => {
@@ -22,7 +24,7 @@ macro_rules! plugin {
             const SUMMARY: &str = $summary;
 
             fn describe(setup: &mut Setup) -> Result<Self> {
-                let local = $local.map(|default| Local::describe(setup, default));
+                let local = $local.map(|defaults| Local::describe(setup, defaults));
                 Ok(Self(Chain::describe(setup, local)))
             }
 
@@ -46,7 +48,7 @@ plugin!(
     Pcahs,
     "pcahs",
     "Particle collision with the linearization method, for smooth and minimax problems",
-    Some("linearization")
+    Some(Defaults { free: PCAHS_LOCAL, constrained: PCAHS_LOCAL })
 );
 
 plugin!(
@@ -54,5 +56,8 @@ plugin!(
     Mnpca,
     "mnpca",
     "Particle collision with the Nelder-Mead method, without derivatives",
-    Some("nelder-mead")
+    Some(Defaults {
+        free: "nelder-mead(size=0.2, tolerance=1e-4, restart=false)",
+        constrained: "nelder-mead(size=0.2, tolerance=1e-8, restart=false)",
+    })
 );

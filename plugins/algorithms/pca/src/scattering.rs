@@ -32,8 +32,7 @@ pub struct Scattering {
 }
 
 impl Scattering {
-    /// The best score so far.
-    pub fn best(&self) -> Score {
+    fn best(&self) -> Score {
         self.best.unwrap_or(Score::WORST)
     }
 

@@ -23,5 +23,9 @@ pub fn plugins() -> Vec<Plugin> {
         Plugin::algorithm::<optiplug_cmaes::Cmaes>(),
         Plugin::model::<optiplug_benchmarks::Benchmarks>(),
         Plugin::algorithm::<optiplug_adaptive_gradient::AdaptiveGradient>(),
+        Plugin::algorithm::<optiplug_sqp::Sqp>(),
+        Plugin::algorithm::<optiplug_coordinate_search::CoordinateSearch>(),
+        Plugin::algorithm::<optiplug_bobyqa::Bobyqa>(),
+        Plugin::algorithm::<optiplug_lshade::Lshade>(),
     ]
 }

@@ -1,0 +1,3 @@
+//! `coordinate-search` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_coordinate_search::CoordinateSearch);

@@ -1,0 +1,3 @@
+//! `lshade` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_lshade::Lshade);

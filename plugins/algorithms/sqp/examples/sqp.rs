@@ -1,0 +1,3 @@
+//! `sqp` as a shared library.
+
+optiplug_sdk::export!(algorithm optiplug_sqp::Sqp);

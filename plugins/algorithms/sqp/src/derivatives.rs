@@ -1,0 +1,233 @@
+//! Gradients: the model's own, or differences whose steps follow the noise and the curvature.
+//!
+//! The differences are taken here, not by the host, because the probes' values show the noise.
+
+use crate::frame::Frame;
+use crate::linear::Linearisation;
+use crate::noise::{grid, scatter};
+use crate::vector::{dot, largest, scaled};
+use optiplug_sdk::{Differences, Point, Result, Results, Run, Status};
+
+/// Keeps steps from being round numbers, which would make exact values look rounded.
+const UNEVEN: f64 = std::f64::consts::FRAC_2_SQRT_PI;
+/// The longest difference step, as a share of the unit.
+const LONGEST: f64 = 0.05;
+
+/// What the last iteration knows about the next gradient.
+pub struct Outlook<'a> {
+    pub last: &'a Linearisation,
+    pub multipliers: &'a [f64],
+    /// The diagonal of the Lagrangian's Hessian.
+    pub curvatures: Vec<f64>,
+}
+
+/// The values at a signed distance along one coordinate.
+struct Probe {
+    distance: f64,
+    values: Vec<f64>,
+}
+
+pub struct Differentiator<'a> {
+    frame: &'a Frame<'a>,
+    /// Whether each coordinate gets two probes.
+    pub central: bool,
+    /// The Lagrangian's second derivative along each coordinate, from the last central differences.
+    pub curvatures: Vec<f64>,
+    /// For each value, a measured scatter and the size of the value at that time.
+    scatters: Vec<(f64, f64)>,
+    steps: Vec<f64>,
+    results: Results,
+}
+
+impl<'a> Differentiator<'a> {
+    pub fn new(frame: &'a Frame<'a>) -> Self {
+        Self {
+            frame,
+            central: false,
+            curvatures: vec![0.0; frame.size()],
+            scatters: vec![(0.0, 0.0); frame.problem.value_count()],
+            steps: vec![1e-6; frame.size()],
+            results: Results::default(),
+        }
+    }
+
+    /// Linearises the problem at `point`.
+    pub fn linearise(
+        &mut self,
+        run: &mut Run,
+        point: Point,
+        outlook: Option<Outlook>,
+    ) -> Result<Linearisation> {
+        if self.frame.problem.gradients {
+            let mut jacobian = Vec::new();
+            if run.differentiate(&point, Differences::forward(), &mut jacobian)? {
+                let gradients = jacobian.chunks(point.x.len()).map(|row| self.frame.gradient(row)).collect();
+                let noise = (0..point.values.len()).map(|index| self.least_noise(&point, index)).collect();
+                return Ok(Linearisation::new(self.frame, point, gradients, noise));
+            }
+        }
+        self.choose_steps(&point, outlook.as_ref());
+        loop {
+            let probes = self.probe(run, &point)?;
+            let linear = self.assemble(&point, &probes, outlook.as_ref());
+            if !self.lengthen_drowned_steps(&linear, &probes, outlook.as_ref()) {
+                return Ok(linear);
+            }
+        }
+    }
+
+    /// Measures the scatter of each value beside `point`. Returns the new noise of each.
+    pub fn measure_noise(&mut self, run: &mut Run, point: &Point) -> Result<Vec<f64>> {
+        let (lower, upper) = self.frame.room(&point.x);
+        let inwards = |i: usize| 0.1 * self.steps[i].copysign(if upper[i] >= -lower[i] { 1.0 } else { -1.0 });
+        let stride: Vec<f64> = (0..lower.len()).map(inwards).collect();
+        let line = (1..=7).flat_map(|place| self.frame.moved(&point.x, &scaled(place.into(), &stride)));
+        run.evaluate(&line.collect::<Vec<_>>(), &mut self.results)?;
+        for (index, known) in self.scatters.iter_mut().enumerate() {
+            let values: Vec<f64> = (0..7).map(|place| self.results.values(place)[index]).collect();
+            if scatter(&values).is_finite() {
+                *known = (2.0 * scatter(&values), point.values[index].abs());
+            }
+        }
+        Ok((0..point.values.len()).map(|index| self.least_noise(point, index)).collect())
+    }
+
+    /// The noise of a value from all that is known without probes.
+    fn least_noise(&self, point: &Point, index: usize) -> f64 {
+        let (size, (scatter, size_then)) = (point.values[index].abs(), self.scatters[index]);
+        // Numerical noise often shrinks with the objective. If it has not, it is measured again.
+        let shrinks = index < self.frame.problem.components && !self.frame.problem.noisy && size < size_then;
+        (f64::EPSILON * size).max(if shrinks { scatter * size / size_then } else { scatter })
+    }
+
+    /// Balances the error from noise against the error from curvature.
+    fn choose_steps(&mut self, point: &Point, outlook: Option<&Outlook>) {
+        let (lengths, spacing) = (self.frame.lengths(&point.x), self.frame.spacing(&point.x));
+        let forward: Vec<f64> = if let Some(Outlook { last, multipliers, curvatures }) = outlook {
+            let noise = last.combined_noise(multipliers);
+            let slope = largest(&last.gradients[last.leader(&point.values)]);
+            let violated = last
+                .excesses(&point.values)
+                .zip(last.constraint_scales())
+                .zip(&last.noise[last.components..]);
+            let least =
+                violated.filter(|((excess, _), _)| *excess > 0.0).map(|((_, scale), noise)| noise / scale);
+            let least = least.fold(0.0, f64::max).sqrt() * 0.1;
+            let step = |curvature: &f64| 0.7 * (noise / curvature.max(0.01 * slope)).sqrt();
+            curvatures.iter().map(|curvature| step(curvature).max(least)).collect()
+        } else {
+            let (objective, index) =
+                (point.score.objective, point.values.iter().position(|&v| v == point.score.objective));
+            let rounding = if objective == 0.0 { 0.0 } else { (grid(objective) / objective.abs()).min(1e-6) };
+            let noise = index.map_or(0.0, |index| self.least_noise(point, index) / objective.abs());
+            scaled(rounding.max(noise).max(f64::EPSILON).sqrt(), &lengths)
+        };
+        for (i, forward) in forward.into_iter().enumerate() {
+            let step = if self.central {
+                (forward * forward * 1e-3 * lengths[i]).cbrt().max(forward)
+            } else {
+                forward
+            };
+            self.steps[i] = UNEVEN * step.min(LONGEST).max(8.0 * spacing[i]).max(1e-14 * lengths[i]);
+        }
+    }
+
+    /// Lengthens the steps if the probes saw little but noise where a slope or a bend was expected.
+    fn lengthen_drowned_steps(
+        &mut self,
+        linear: &Linearisation,
+        probes: &[Vec<Probe>],
+        outlook: Option<&Outlook>,
+    ) -> bool {
+        let index = linear.leader(&linear.point.values);
+        let change = |probe: &Probe| (probe.values[index] - linear.point.values[index]).abs();
+        let signals: Vec<f64> =
+            probes.iter().map(|probes| probes.iter().map(change).fold(0.0, f64::max)).collect();
+        let unseen = |i: usize| probes[i].iter().all(|probe| probe.values == linear.point.values);
+        let faint = largest(&signals) <= 30.0 * linear.noise[index];
+        let mut lengthened = false;
+        for (i, step) in self.steps.iter_mut().enumerate() {
+            let drowned = if outlook.is_none() { faint } else { self.central && unseen(i) };
+            if drowned && *step < LONGEST && !probes[i].is_empty() {
+                let factor = if largest(&signals) == 0.0 || !faint { 300.0 } else { 30.0 };
+                *step = (*step * factor).min(UNEVEN * LONGEST);
+                lengthened = true;
+            }
+        }
+        lengthened
+    }
+
+    /// Evaluates one or two points along each coordinate, turning round at bounds and failures.
+    fn probe(&mut self, run: &mut Run, point: &Point) -> Result<Vec<Vec<Probe>>> {
+        let Frame { problem, reals, units } = self.frame;
+        let wanted = if self.central { 2 } else { 1 };
+        let inside = |i: usize, at: &f64| (problem.lower[reals[i]]..=problem.upper[reals[i]]).contains(at);
+        let mut places: Vec<_> = (0..reals.len())
+            .map(|i| {
+                let (from, step) = (point.x[reals[i]], self.steps[i] * units[i]);
+                let places = [1.0, -1.0, 2.0, -2.0, 0.01, -0.01].map(|multiple| from + multiple * step);
+                places.into_iter().filter(move |at| inside(i, at) && *at != from)
+            })
+            .collect();
+        let mut probes: Vec<Vec<Probe>> = reals.iter().map(|_| Vec::new()).collect();
+        loop {
+            let mut asked = Vec::new();
+            for (i, places) in places.iter_mut().enumerate() {
+                asked.extend(places.take(wanted - probes[i].len()).map(|at| (i, at)));
+            }
+            if asked.is_empty() {
+                return Ok(probes);
+            }
+            // One batch, unless that would take more than 32 MB.
+            for part in asked.chunks(((1 << 22) / point.x.len()).max(1)) {
+                let mut batch = point.x.repeat(part.len());
+                batch.chunks_mut(point.x.len()).zip(part).for_each(|(x, &(i, at))| x[reals[i]] = at);
+                run.evaluate(&batch, &mut self.results)?;
+                for (place, &(i, at)) in part.iter().enumerate() {
+                    if self.results.status(place) == Status::Ok {
+                        let distance = (at - point.x[reals[i]]) / units[i];
+                        probes[i].push(Probe { distance, values: self.results.values(place).to_vec() });
+                    }
+                }
+            }
+        }
+    }
+
+    fn assemble(&mut self, point: &Point, probes: &[Vec<Probe>], outlook: Option<&Outlook>) -> Linearisation {
+        let (problem, count) = (self.frame.problem, point.values.len());
+        let mut gradients = vec![vec![0.0; probes.len()]; count];
+        for (i, probes) in probes.iter().enumerate() {
+            let mut bends = vec![0.0; count];
+            for (index, gradient) in gradients.iter_mut().enumerate() {
+                let slope = |probe: &Probe| (probe.values[index] - point.values[index]) / probe.distance;
+                gradient[i] = match probes.as_slice() {
+                    [] => outlook.map_or(0.0, |outlook| outlook.last.gradients[index][i]),
+                    [only] => slope(only),
+                    [a, b, ..] => {
+                        bends[index] = 2.0 * (slope(a) - slope(b)) / (a.distance - b.distance);
+                        slope(a) - bends[index] * a.distance / 2.0
+                    }
+                };
+            }
+            let Some(outlook) = outlook else { continue };
+            self.curvatures[i] = dot(&bends, outlook.multipliers);
+            // Where the Hessian is the objective's own, it removes most of a forward difference's bias.
+            if let ([only], 1) = (probes.as_slice(), count) {
+                gradients[0][i] -= outlook.curvatures[i] * only.distance / 2.0;
+            }
+        }
+        for (gradient, constraint) in gradients[problem.components..].iter_mut().zip(&problem.constraints) {
+            if let Some(linear) = &constraint.linear {
+                *gradient = self.frame.gradient(&linear.coefficients);
+            }
+        }
+        let noise = (0..count).map(|index| {
+            let changes = probes.iter().flatten().map(|probe| probe.values[index] - point.values[index]);
+            let seen = changes.filter(|&change| change != 0.0).take(6).map(grid).min_by(f64::total_cmp);
+            let earlier = outlook
+                .map_or(0.0, |outlook| outlook.last.noise[index].min(1e-5 * point.values[index].abs()));
+            seen.unwrap_or(earlier).max(self.least_noise(point, index))
+        });
+        Linearisation::new(self.frame, point.clone(), gradients, noise.collect())
+    }
+}

@@ -7,6 +7,8 @@ use crate::projection::Projection;
 
 /// The narrowing takes at most this many generations, however large or unknown the budget is.
 const MOST_GENERATIONS: f64 = 5000.0;
+/// It takes this many while the parents keep ahead of it.
+const FEWEST_GENERATIONS: f64 = 200.0;
 /// A band narrows to no less than this share of its first width before it takes a tolerance of 0.
 const LEAST_RATIO: f64 = 1e-15;
 
@@ -37,9 +39,7 @@ impl Band {
             if share == 0.0 || !condition.equality || condition.hard || projection.meets(condition) {
                 return None;
             }
-            let mut sizes: Vec<f64> = first.valid().map(|i| first.constraints(i)[constraint].abs()).collect();
-            sizes.sort_by(f64::total_cmp);
-            let median = *sizes.get(sizes.len() / 2)?;
+            let median = first.median_size(constraint)?;
             (median > condition.tolerance).then_some(Width {
                 constraint,
                 first: median,
@@ -63,7 +63,7 @@ impl Band {
         let spent = (progress.evaluations - *self.began.get_or_insert(progress.evaluations)) as f64;
         let scheduled =
             progress.expected_left().map_or(0.0, |left| spent / (self.share * (spent + left as f64)));
-        self.closed = (self.closed + 1.0 / MOST_GENERATIONS).max(scheduled).max(self.outgrown(parents));
+        self.closed = (self.closed + self.pace(parents)).max(scheduled);
         for width in &self.widths {
             self.conditions[width.constraint].tolerance =
                 if self.closed < 1.0 { width.first * width.ratio().powf(self.closed) } else { width.last };
@@ -73,18 +73,15 @@ impl Band {
         }
     }
 
-    /// How far the bands may close at once because the parents are ahead of the schedule. Waiting for it would let
-    /// them collapse on a point that only a wide band allows.
-    fn outgrown(&self, parents: &Population) -> f64 {
-        let closure = |member: usize| {
-            let reached = |width: &Width| {
-                (parents.constraints(member)[width.constraint].abs() / width.first).log(width.ratio())
-            };
-            self.widths.iter().map(reached).fold(1.0, f64::min)
+    /// The least step of `closed`. Parents that are spread less widely than every band are ahead of the schedule,
+    /// and waiting for it would let them collapse on a point that only a wide band allows.
+    fn pace(&self, parents: &Population) -> f64 {
+        let fits = |width: &Width| {
+            let values = parents.valid().map(|member| parents.constraints(member)[width.constraint]);
+            let spread = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
+            spread < 2.0 * self.conditions[width.constraint].tolerance
         };
-        let mut closures: Vec<f64> = parents.valid().map(closure).collect();
-        closures.sort_by(f64::total_cmp);
-        closures.get(closures.len() / 4).copied().unwrap_or(0.0)
+        1.0 / if self.widths.iter().all(fits) { FEWEST_GENERATIONS } else { MOST_GENERATIONS }
     }
 }
 

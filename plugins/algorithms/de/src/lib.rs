@@ -106,7 +106,7 @@ impl DifferentialEvolution {
         parents.evaluate(run)?;
 
         let mut band = Band::new(&problem, &parents, projection, self.shrink);
-        let mut penalty = Penalty::new(&problem);
+        let mut penalty = Penalty::new(&problem, &parents);
         let mut collapse = Collapse::default();
         for generation in 0.. {
             if problem.noisy {

@@ -5,24 +5,36 @@
 //! fitness = f                              if no constraint is violated
 //!         = max(f, <f>) + sum_j k_j v_j    otherwise
 //! ```
+//!
+//! Each violation `v_j` is measured in its constraint's typical size. Otherwise a constraint in pascals would leave
+//! no weight for one in metres.
 
 use optiplug_sdk::{Condition, Problem};
 
 use crate::population::Population;
 
 pub(crate) struct Penalty {
+    /// Each constraint's typical size.
+    units: Vec<f64>,
     /// `<f>`.
     mean_objective: f64,
     /// `<v_j>`.
     mean_violations: Vec<f64>,
-    /// `k_j`.
+    /// `k_j`, divided by the unit so that it applies to a violation as it comes.
     weights: Vec<f64>,
 }
 
 impl Penalty {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(problem: &Problem, first: &Population) -> Self {
         let zeros = vec![0.0; problem.constraints.len()];
-        Self { mean_objective: 0.0, mean_violations: zeros.clone(), weights: zeros }
+        let unit =
+            |j| first.median_size(j).filter(|&size| size > problem.constraints[j].tolerance).unwrap_or(1.0);
+        Self {
+            units: (0..zeros.len()).map(unit).collect(),
+            mean_objective: 0.0,
+            mean_violations: zeros.clone(),
+            weights: zeros,
+        }
     }
 
     /// Sets the weights from the parents. While none of them is infeasible, the earlier weights stand.
@@ -38,6 +50,7 @@ impl Penalty {
             let violations = violations(conditions, parents.constraints(member));
             self.mean_violations.iter_mut().zip(violations).for_each(|(mean, v)| *mean += share * v);
         }
+        self.mean_violations.iter_mut().zip(&self.units).for_each(|(mean, unit)| *mean /= unit);
         let largest = self.mean_violations.iter().copied().fold(0.0, f64::max);
         if largest == 0.0 {
             return;
@@ -47,8 +60,8 @@ impl Penalty {
         let scale = Some(self.mean_objective.abs().max(spread)).filter(|&scale| scale > 0.0).unwrap_or(1.0);
         // Relative to the largest, the squares neither overflow nor vanish.
         let squares: f64 = self.mean_violations.iter().map(|mean| (mean / largest).powi(2)).sum();
-        for (weight, mean) in self.weights.iter_mut().zip(&self.mean_violations) {
-            *weight = (scale * (mean / largest) / squares / largest).min(f64::MAX);
+        for ((weight, mean), unit) in self.weights.iter_mut().zip(&self.mean_violations).zip(&self.units) {
+            *weight = (scale * (mean / largest) / squares / largest / unit).min(f64::MAX);
         }
     }
 

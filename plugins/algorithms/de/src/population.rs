@@ -56,6 +56,14 @@ impl Population {
         (0..self.size()).filter(|&member| self.score(member).is_valid())
     }
 
+    /// The median of one constraint's absolute values, if any member has a result.
+    pub fn median_size(&self, constraint: usize) -> Option<f64> {
+        let mut sizes: Vec<f64> =
+            self.valid().map(|member| self.constraints(member)[constraint].abs()).collect();
+        sizes.sort_by(f64::total_cmp);
+        sizes.get(sizes.len() / 2).copied()
+    }
+
     /// Puts `starts` in the first places. Half of the members stay random, in case the starts lie close together.
     pub fn include(&mut self, starts: &[Vec<f64>]) {
         let places = self.size() / 2;

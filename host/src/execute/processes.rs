@@ -1,0 +1,307 @@
+//! Evaluates in supervised worker processes. A crash, exit or timeout costs the points that the
+//! worker held, which is one unless the model solves whole batches, and the worker is replaced.
+
+use super::{Board, Executor, Job, Pace, Shape, Status, Timing};
+use crate::error::Context;
+use crate::halt::Halt;
+use crate::plugin::{self, Description};
+use crate::worker::{Order, Report, Worker};
+use crate::{Error, Result, os, text};
+use std::fs::File;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, SystemTime};
+
+/// How long the host sleeps at most before it looks at timeouts and the halt flag.
+const GLANCE: Duration = Duration::from_millis(10);
+/// How long a batch that was expected to be quick may take before every worker is woken.
+const QUICK_NANOS: u64 = 2_000_000;
+/// How many workers in a row may die without holding a point before the run gives up.
+const IDLE_DEATHS: usize = 5;
+
+pub struct Processes {
+    program: PathBuf,
+    job: Job,
+    description: Description,
+    /// The seconds allowed for one point.
+    timeout: Option<f64>,
+    /// Whether a worker ends after one call.
+    fresh: bool,
+    /// The library as it was when first loaded. A replacement worker must not get another one.
+    library: Option<Stamp>,
+    memory: File,
+    /// One for each lane; `None` until there is work for it.
+    seats: Vec<Option<Seat>>,
+    pace: Pace,
+    idle_deaths: usize,
+    watched: Vec<libc::pollfd>,
+}
+
+struct Seat {
+    worker: Worker,
+    /// Whether it has described itself.
+    ready: bool,
+    /// Whether it has been told to go, and has not yet reported back.
+    busy: bool,
+}
+
+struct Stamp {
+    modified: Option<SystemTime>,
+    hash: String,
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
+}
+
+impl Processes {
+    /// Starts the first worker with `program`, and has it load the plugin.
+    pub fn new(program: &Path, job: Job, timeout: Option<f64>, fresh: bool, halt: &Halt) -> Result<Self> {
+        let stamp = |path: &PathBuf| {
+            Ok(Stamp { modified: modified(path), hash: plugin::file_hash(path).map_err(Error::input)? })
+        };
+        let library = job.source.library.as_ref().map(stamp).transpose()?;
+        let memory = os::memory_file().cannot("reserve memory for the workers")?;
+        let mut worker = Worker::spawn(program, &memory)?;
+        let Report::Described(description) =
+            worker.ask(&Order::Load(job.clone()), &job.source.label, halt)?
+        else {
+            return Err(Error::other("a worker gave an answer out of turn"));
+        };
+        let seats = vec![Some(Seat { worker, ready: true, busy: false })];
+        let (pace, idle_deaths, watched) = Default::default();
+        Ok(Self {
+            program: program.to_owned(),
+            job,
+            description: *description,
+            timeout,
+            fresh,
+            library,
+            memory,
+            seats,
+            pace,
+            idle_deaths,
+            watched,
+        })
+    }
+
+    /// Tells the worker of a lane to go, after starting it if need be.
+    fn wake(&mut self, lane: usize, board: &Board) -> Result<()> {
+        if self.seats[lane].is_none() {
+            self.check_library()?;
+            board.lane(lane).prints.store(0, Relaxed);
+            let mut worker = Worker::spawn(&self.program, &self.memory)?;
+            worker.send(&Order::Load(self.job.clone()));
+            worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.fresh });
+            self.seats[lane] = Some(Seat { worker, ready: false, busy: false });
+        }
+        if let Some(seat) = &mut self.seats[lane] {
+            seat.busy = true;
+            seat.worker.send(&Order::Go);
+        }
+        Ok(())
+    }
+
+    fn check_library(&mut self) -> Result<()> {
+        let (Some(path), Some(stamp)) = (&self.job.source.library, &mut self.library) else { return Ok(()) };
+        let now = modified(path);
+        if now != stamp.modified && plugin::file_hash(path).as_ref() != Ok(&stamp.hash) {
+            return Err(Error::other(format!(
+                "{} has changed or gone during the run, so no further worker can load it",
+                path.display()
+            )));
+        }
+        stamp.modified = now;
+        Ok(())
+    }
+
+    /// Wakes workers until `wanted` are busy, or there is one for each waiting chunk.
+    fn dispatch(&mut self, board: &Board, wanted: usize) -> Result<()> {
+        let chunks = board.waiting().len().div_ceil(board.shape().chunk);
+        if chunks == 0 {
+            return Ok(());
+        }
+        let busy_lanes = || (0..self.seats.len()).filter(|&lane| self.is_busy(lane));
+        let about_to_claim = busy_lanes().filter(|&lane| board.held(lane).is_empty()).count();
+        let mut needed =
+            wanted.saturating_sub(busy_lanes().count()).min(chunks.saturating_sub(about_to_claim));
+        for lane in 0..self.seats.len() {
+            if needed > 0 && !self.is_busy(lane) {
+                self.wake(lane, board)?;
+                needed -= 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn is_busy(&self, lane: usize) -> bool {
+        self.seats[lane].as_ref().is_some_and(|seat| seat.busy)
+    }
+
+    /// Sleeps until a worker has something to say, and deals with it.
+    fn listen(&mut self, board: &Board, patience: Duration, halt: &Halt) -> Result<()> {
+        self.watched.clear();
+        self.watched.extend(self.seats.iter().flatten().flat_map(|seat| seat.worker.watched()));
+        os::poll(&mut self.watched, patience);
+        let mut next = 0;
+        for lane in 0..self.seats.len() {
+            let Some(seat) = &mut self.seats[lane] else { continue };
+            let [spoke, printed] = [next, next + 1].map(|index| self.watched[index].revents != 0);
+            next += 2;
+            if printed {
+                board.lane(lane).prints.store(1, Relaxed);
+                seat.worker.read_output();
+            }
+            if spoke {
+                self.hear(lane, board, halt)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn hear(&mut self, lane: usize, board: &Board, halt: &Halt) -> Result<()> {
+        let Some(seat) = &mut self.seats[lane] else { return Ok(()) };
+        let alive = seat.worker.receive();
+        while let Some(report) = seat.worker.next_report() {
+            match report {
+                Report::Idle => (seat.busy, self.idle_deaths) = (false, 0),
+                Report::Described(description) => {
+                    seat.ready = super::check_same(&self.description, &description).map(|()| true)?
+                }
+                Report::Fatal(message) => return Err(super::gave_up(&self.description, &message)),
+                Report::Refused(message) => {
+                    return Err(Error::other(format!("a further worker cannot start: {message}")));
+                }
+                Report::Retired => {
+                    self.idle_deaths = 0;
+                    self.seats[lane].take().into_iter().for_each(|seat| seat.worker.quit());
+                    return Ok(());
+                }
+                Report::Listed(_) | Report::Log { .. } | Report::Garbled => {
+                    return self.bury(lane, board, None, halt);
+                }
+            }
+        }
+        if alive { Ok(()) } else { self.bury(lane, board, None, halt) }
+    }
+
+    fn enforce_timeout(&mut self, board: &Board, halt: &Halt) -> Result<()> {
+        let Some(timeout) = self.timeout else { return Ok(()) };
+        for lane in 0..self.seats.len() {
+            let (held, started) = (board.held(lane), board.lane(lane).started.load(Relaxed));
+            if !held.is_empty()
+                && started > 0
+                && os::nanos().saturating_sub(started) as f64 > timeout * 1e9 * held.len() as f64
+            {
+                self.bury(lane, board, Some(held), halt)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends a worker that has died, or that is `overdue` with some slots, and charges what it held.
+    fn bury(&mut self, lane: usize, board: &Board, overdue: Option<Range<usize>>, halt: &Halt) -> Result<()> {
+        let Some(seat) = self.seats[lane].take() else { return Ok(()) };
+        let death = seat.worker.end();
+        let (held, started) = (board.held(lane), board.lane(lane).started.swap(0, Relaxed));
+        board.lane(lane).hold(0..0);
+        // A scheduler signals a whole job, and the host's own signal may be a moment behind.
+        if overdue.is_none() && death.came_from_outside() {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        if halt.is_set() || overdue.as_ref().is_some_and(|overdue| *overdue != held) {
+            return Ok(());
+        }
+        let kind = self.description.identity.kind.name();
+        let lost: Vec<usize> = held.filter(|&slot| seat.ready && board.status(slot).is_none()).collect();
+        self.idle_deaths = if lost.is_empty() { self.idle_deaths + 1 } else { 0 };
+        if self.idle_deaths > IDLE_DEATHS + self.seats.len() {
+            return Err(Error::other(format!(
+                "workers keep dying before they evaluate anything: the {kind} {death}"
+            )));
+        }
+        let (status, message) = match self.timeout.filter(|_| overdue.is_some()) {
+            Some(timeout) => (
+                Status::Timeout,
+                format!(
+                    "the {kind} gave no result within the timeout of {}{}",
+                    text::show_duration(timeout),
+                    death.last_words()
+                ),
+            ),
+            None => (Status::Crashed, format!("the {kind} {death}")),
+        };
+        let nanos = if started > 0 { os::nanos().saturating_sub(started) } else { 0 };
+        board.lane(lane).busy.fetch_add(nanos.max(QUICK_NANOS), Relaxed);
+        lost.into_iter().for_each(|slot| {
+            board.fail(slot, status, &message, Timing { worker: lane as u32, started, nanos })
+        });
+        Ok(())
+    }
+
+    fn supervise(&mut self, board: &Board, halt: &Halt) -> Result<()> {
+        let (count, began, mut wanted, mut open) = (board.count(), os::nanos(), self.pace.workers(board), 0);
+        while !halt.is_set() {
+            open = (open..count).find(|&slot| board.status(slot).is_none()).unwrap_or(count);
+            // A worker lets go of its last point a moment after posting it, and must not be seen
+            // holding a slot of the next batch.
+            if open == count && (0..self.seats.len()).all(|lane| board.held(lane).is_empty()) {
+                break;
+            }
+            if wanted < self.seats.len() && os::nanos() - began > QUICK_NANOS {
+                wanted = self.seats.len();
+            }
+            self.dispatch(board, wanted)?;
+            if open < count && !(0..self.seats.len()).any(|lane| self.is_busy(lane)) {
+                // Claimed by a worker that was ended through no fault of this point.
+                board.lane(0).started.store(0, Relaxed);
+                board.lane(0).hold(board.chunk_at(open, count));
+                self.wake(0, board)?;
+            }
+            self.listen(
+                board,
+                if wanted < self.seats.len() { Duration::from_nanos(QUICK_NANOS) } else { GLANCE },
+                halt,
+            )?;
+            self.enforce_timeout(board, halt)?;
+        }
+        Ok(())
+    }
+}
+
+impl Executor for Processes {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn attach(&mut self, shape: Shape) -> Result<Arc<Board>> {
+        let board = Board::new(shape, Some(&self.memory)).cannot("reserve memory for a batch")?;
+        self.seats
+            .iter_mut()
+            .flatten()
+            .for_each(|seat| seat.worker.send(&Order::Attach { shape, lane: 0, fresh: self.fresh }));
+        self.seats.resize_with(shape.lanes, || None);
+        Ok(Arc::new(board))
+    }
+
+    fn execute(&mut self, board: &Arc<Board>, halt: &Arc<Halt>) -> Result<()> {
+        let result = self.supervise(board, halt);
+        if result.is_err() || halt.is_set() {
+            self.seats.iter_mut().for_each(|seat| drop(seat.take_if(|seat| seat.busy)));
+        }
+        self.pace.learn(board);
+        result
+    }
+}
+
+impl Drop for Processes {
+    /// Lets each model clean up, all at once.
+    fn drop(&mut self) {
+        let mut workers: Vec<Worker> =
+            self.seats.drain(..).flatten().filter(|seat| seat.ready).map(|seat| seat.worker).collect();
+        workers.iter_mut().for_each(|worker| worker.send(&Order::Quit));
+        workers.into_iter().for_each(Worker::quit);
+    }
+}

@@ -1,0 +1,5 @@
+//! The `optiplug` command.
+
+fn main() -> std::process::ExitCode {
+    optiplug::cli::main()
+}

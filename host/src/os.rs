@@ -1,0 +1,113 @@
+//! The calls into Linux that the standard library lacks, each wrapped to be safe.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, RawFd};
+use std::time::Duration;
+
+/// The value of a system call that returns -1 on failure.
+pub fn checked(result: libc::c_int) -> io::Result<libc::c_int> {
+    if result == -1 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
+
+/// Nanoseconds on a clock that all processes of this machine share, and that never goes back.
+#[inline]
+pub fn nanos() -> u64 {
+    let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the pointer is to a local value.
+    unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut now) };
+    now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64
+}
+
+pub fn user_id() -> u32 {
+    // SAFETY: the call has no arguments and cannot fail.
+    unsafe { libc::geteuid() }
+}
+
+/// An empty file that lives in memory only.
+pub fn memory_file() -> io::Result<File> {
+    // SAFETY: the name is a C string, and the new descriptor has no other owner.
+    unsafe {
+        checked(libc::memfd_create(c"optiplug-board".as_ptr(), libc::MFD_CLOEXEC))
+            .map(|fd| File::from_raw_fd(fd))
+    }
+}
+
+/// A descriptor to be watched by [`poll`].
+pub fn watch(fd: &impl AsRawFd, events: libc::c_short) -> libc::pollfd {
+    libc::pollfd { fd: fd.as_raw_fd(), events, revents: 0 }
+}
+
+/// Waits until one of `watched` is ready, a signal arrives, or the time is up.
+pub fn poll(watched: &mut [libc::pollfd], timeout: Duration) {
+    let milliseconds = timeout.as_millis().min(i32::MAX as u128) as i32;
+    // SAFETY: the pointer and length are those of one slice.
+    unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as libc::nfds_t, milliseconds) };
+}
+
+/// How many bytes wait in a pipe, asked at either end.
+pub fn unread_bytes(pipe: &impl AsFd) -> usize {
+    let mut count: libc::c_int = 0;
+    // SAFETY: this request writes one int.
+    unsafe { libc::ioctl(pipe.as_fd().as_raw_fd(), libc::FIONREAD, &mut count) };
+    count.max(0) as usize
+}
+
+/// Makes standard input, output or error refer to what `source` does.
+pub fn redirect(source: BorrowedFd, standard: RawFd) -> io::Result<()> {
+    // SAFETY: no Rust value owns a standard descriptor, so none is invalidated.
+    checked(unsafe { libc::dup2(source.as_raw_fd(), standard) }).map(drop)
+}
+
+/// Sends SIGKILL to a child of this process, or to the group that it leads if `id` is negative.
+pub fn kill(id: i32) {
+    // SAFETY: sending a signal touches no memory.
+    unsafe { libc::kill(id, libc::SIGKILL) };
+}
+
+/// Allows this process as many open files as the system does: each worker takes two.
+pub fn raise_file_limit() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the pointers are to a local value.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            limit.rlim_cur = limit.rlim_max;
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+}
+
+/// A lock on one byte far beyond those that SQLite locks. It belongs to the open file, so it ends
+/// with the process however that ends.
+fn run_lock(file: &File, request: libc::c_int) -> io::Result<libc::c_short> {
+    // SAFETY: all zeros is a valid `flock`, and the call reads and writes only that value.
+    unsafe {
+        let mut lock: libc::flock = std::mem::zeroed();
+        (lock.l_type, lock.l_start, lock.l_len) = (libc::F_WRLCK as libc::c_short, 0x7fff_0000, 1);
+        checked(libc::fcntl(file.as_raw_fd(), request, &mut lock)).map(|_| lock.l_type)
+    }
+}
+
+/// Marks a run file as being written. Returns false if another process has done so. A file system
+/// without locks cannot tell, and is given the benefit of the doubt.
+pub fn lock(file: &File) -> bool {
+    !run_lock(file, libc::F_OFD_SETLK)
+        .is_err_and(|error| matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)))
+}
+
+/// Whether some process holds [`lock`] on this file.
+pub fn is_locked(file: &File) -> bool {
+    run_lock(file, libc::F_OFD_GETLK).is_ok_and(|kind| kind != libc::F_UNLCK as libc::c_short)
+}
+
+/// A signal's name and meaning.
+pub fn signal_name(signal: i32) -> String {
+    let meaning = match signal {
+        libc::SIGSEGV => ", segmentation fault",
+        libc::SIGABRT => ", abort",
+        libc::SIGFPE => ", arithmetic error",
+        libc::SIGKILL => ", perhaps for lack of memory",
+        _ => "",
+    };
+    format!("signal {signal} ({}{meaning})", signal_hook::low_level::signal_name(signal).unwrap_or("unnamed"))
+}

@@ -1,0 +1,65 @@
+//! The answer of a noisy run: the mean of repeats at the recommended point, since the best sample
+//! is mostly luck.
+
+use super::frame::Frame;
+use crate::Result;
+use crate::journal::Purpose;
+use crate::pipeline::{Break, Pipeline, Slice, Verdict};
+
+/// The answer of a noisy run.
+#[derive(Clone, Debug)]
+pub struct Mean {
+    /// The first of the repeats.
+    pub number: u64,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub repeats: u64,
+    /// The standard error of the objective, given two repeats or more.
+    pub error: Option<f64>,
+}
+
+/// Spends the repeats on the frame's recommendation, or on its best sample if it has none that meets
+/// the free constraints. `None` if no repeat succeeds.
+pub fn mean_at_answer(pipeline: &mut Pipeline, frame: &Frame) -> Result<Option<Mean>> {
+    let Some(best) = &frame.best else { return Ok(None) };
+    let context = pipeline.context.clone();
+    let slice = |count, z| Slice { count, z, lower: &frame.lower, upper: &frame.upper };
+    let mut z = frame.recommendation().unwrap_or(&best.z);
+    pipeline.admit(slice(1, z))?;
+    if context.judge.free_score(pipeline.sheet.y(0)).violation > context.judge.free_score(&best.y).violation {
+        z = &best.z;
+    }
+    let (mut left, limit) = (pipeline.budget.repeats, pipeline.budget.limits.evaluations.unwrap_or(u64::MAX));
+    let copies = z.repeat(pipeline.capacity().min(left as usize));
+    let (mut mean, mut objective, mut squares) = (None::<Mean>, 0.0, 0.0);
+    while left > 0 && pipeline.budget.spent < limit && !context.halt.is_set() {
+        let count = pipeline.capacity().min(left as usize);
+        left -= count as u64;
+        if let Err(Break::Error(error)) = pipeline.evaluate(slice(count, &copies), Purpose::Repeat, limit) {
+            return Err(error);
+        }
+        let sheet = &pipeline.sheet;
+        for point in (0..count).filter(|&point| sheet.verdicts[point] == Verdict::Ok) {
+            let first = || Mean {
+                number: sheet.numbers[point],
+                x: sheet.x(point).to_vec(),
+                y: sheet.y(point).to_vec(),
+                repeats: 0,
+                error: None,
+            };
+            let mean = mean.get_or_insert_with(first);
+            mean.repeats += 1;
+            // Welford's form leaves an output without noise exactly as it is.
+            let (repeats, sample) = (mean.repeats as f64, sheet.scores[point].objective);
+            mean.y
+                .iter_mut()
+                .zip(sheet.y(point))
+                .for_each(|(mean, value)| *mean += (value - *mean) / repeats);
+            let step = sample - objective;
+            objective += step / repeats;
+            squares += step * (sample - objective);
+            mean.error = (mean.repeats > 1).then(|| (squares / (repeats - 1.0) / repeats).sqrt());
+        }
+    }
+    Ok(mean)
+}

@@ -1,0 +1,21 @@
+//! Worker processes, in which models may crash, hang, exit and print without harm to the host.
+//!
+//! A worker is the `optiplug` command started again, and is two processes. The keeper never runs a
+//! plugin's code, so it can be trusted to end everything below it when the runner dies or the host
+//! goes away. The runner loads the plugin and works from the board.
+
+mod handle;
+mod keeper;
+mod message;
+mod runner;
+
+pub use handle::Worker;
+pub use keeper::main;
+pub use message::{Order, Report};
+
+/// The argument that turns the command into a worker.
+pub const ARGUMENT: &str = "--worker";
+
+/// What a runner prints before each call once it has printed anything, so that the host can tell
+/// one evaluation's output from the last one's.
+const SEPARATOR: u8 = 0;

@@ -4,6 +4,7 @@
 
 mod averaging;
 mod baselines;
+mod collision;
 pub mod harness;
 pub mod report;
 
@@ -18,4 +19,5 @@ pub type Family = fn(&Bench, &mut Report);
 pub const FAMILIES: &[(&str, Family)] = &[
     ("averaging", averaging::measure),
     ("baselines", baselines::measure),
+    ("collision", collision::measure),
 ];

@@ -1,6 +1,7 @@
 //! Start points for the descents of a local search, each of which has a result.
 
 use optiplug_sdk::{Kind, Point, Problem, Result, Rng, Run};
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 /// Gives the user's starts, and then by turns a random point and a variation of the best end so far.
@@ -9,47 +10,43 @@ use std::rc::Rc;
 pub struct Starts {
     problem: Rc<Problem>,
     rng: Rng,
-    given: usize,
+    /// The user's starts that have not been used.
+    given: VecDeque<Vec<f64>>,
+    vary: bool,
     best: Option<Point>,
 }
 
 impl Starts {
     /// The starts for `run`.
     pub fn new(run: &mut Run) -> Self {
-        Self { problem: run.problem(), rng: run.rng(), given: 0, best: None }
+        Self {
+            problem: run.problem(),
+            rng: run.rng(),
+            given: run.problem().starts.clone().into(),
+            vary: true,
+            best: None,
+        }
     }
 
-    /// Evaluates the next start. If it has no result, searches around it and then anywhere for one that has.
+    /// Evaluates starts until one has a result.
     pub fn next(&mut self, run: &mut Run) -> Result<Point> {
-        let x = match (self.problem.starts.get(self.given), self.best.clone()) {
-            (Some(start), _) => start.clone(),
-            (None, Some(best)) if self.given.is_multiple_of(2) && best.score.is_feasible() => {
-                self.variation(best.x)
-            }
-            (None, _) => self.anywhere(),
+        let Some(best) = self.best.clone() else {
+            let first = optiplug_local_search::first_point(run)?;
+            self.given.retain(|start| *start != first.x);
+            return Ok(first);
         };
-        self.given += 1;
-        let mut point = run.evaluate_one(&x)?;
-        let mut attempts = 0_u64;
-        while !point.score.is_valid() {
-            // The violation of a hard constraint is known for free, and shows the way.
-            let guided = point.score.violation.is_finite() && !attempts.is_multiple_of(10);
-            let x = match attempts {
-                _ if guided => {
-                    let radius = 10f64.powf(self.rng.between(-5.0, 0.0));
-                    self.near(&point.x, radius)
-                }
-                0..3 => self.near(&point.x, 0.03 * 3f64.powi(attempts as i32)),
-                _ => self.anywhere(),
+        loop {
+            self.vary = !self.vary;
+            let x = match self.given.pop_front() {
+                Some(start) => start,
+                None if self.vary && best.score.is_feasible() => self.variation(best.x.clone()),
+                None => self.anywhere(),
             };
-            let other = run.evaluate_one(&x)?;
-            // Led into a region where the model fails, or into a local minimum: begin again.
-            if other.score.beats(point.score) || attempts % 5000 == 4990 {
-                point = other;
+            let point = run.evaluate_one(&x)?;
+            if point.score.is_valid() {
+                return Ok(point);
             }
-            attempts += 1;
         }
-        Ok(point)
     }
 
     /// Notes where a descent ended. The best end is the answer of a noisy problem.
@@ -90,7 +87,7 @@ impl Starts {
         x
     }
 
-    /// Either draws a few coordinates anew, or moves all ordered ones a little.
+    /// Either draws some coordinates anew, or moves all ordered ones a little.
     fn variation(&mut self, mut x: Vec<f64>) -> Vec<f64> {
         if self.rng.uniform() < 0.5 && self.problem.kinds.contains(&Kind::Real) {
             let radius = 10f64.powf(self.rng.between(-1.7, -0.7));

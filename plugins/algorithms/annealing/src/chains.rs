@@ -6,6 +6,9 @@ use optiplug_rounds::other_choice;
 use optiplug_sdk::{Kind, Problem, Result, Results, Rng, Run, Score};
 use std::rc::Rc;
 
+/// The range of a slide's step, in distances between two chains.
+const SLIDES: (f64, f64) = (0.1, 100.0);
+
 pub(crate) struct Chains<'a> {
     settings: &'a Annealing,
     problem: Rc<Problem>,
@@ -16,7 +19,7 @@ pub(crate) struct Chains<'a> {
     points: Vec<f64>,
     trials: Vec<f64>,
     scores: Vec<Score>,
-    /// For each coordinate, its longest move, and its accepted moves at this temperature.
+    /// For each coordinate and then for slides: the longest move, and the accepted moves at this temperature.
     steps: Vec<f64>,
     accepted: Vec<usize>,
 }
@@ -49,8 +52,8 @@ impl<'a> Chains<'a> {
             trials: points.clone(),
             points,
             scores: ranked.iter().map(|chain| chain.1).collect(),
-            steps: (0..dimension).map(|coordinate| problem.width(coordinate) / 2.0).collect(),
-            accepted: vec![0; dimension],
+            steps: (0..dimension).map(|coordinate| problem.width(coordinate) / 2.0).chain([1.0]).collect(),
+            accepted: vec![0; dimension + 1],
             problem,
         })
     }
@@ -64,16 +67,43 @@ impl<'a> Chains<'a> {
                 if *score == Score::WORST { problem.width(coordinate) } else { self.steps[coordinate] };
             trial[coordinate] = neighbour(problem, rng, trial, coordinate, step);
         }
+        self.judge_trials(run, coordinate)
+    }
+
+    /// Tries to move each chain along the line through two chains, in its real coordinates.
+    ///
+    /// Chains that press against a constraint lie along it, so this follows a slanted constraint
+    /// on which moves of one coordinate jam.
+    pub fn try_slides(&mut self, run: &mut Run) -> Result<bool> {
+        let (problem, rng, chains) = (&*self.problem, &mut self.rng, self.scores.len());
+        let dimension = problem.dimension();
+        for trial in self.trials.chunks_mut(dimension) {
+            let first = rng.below(chains);
+            let second = (first + 1 + rng.below(chains - 1)) % chains;
+            let share = self.steps[dimension] * rng.uniform();
+            for j in (0..dimension).filter(|&j| problem.kinds[j] == Kind::Real) {
+                trial[j] +=
+                    share * (self.points[first * dimension + j] - self.points[second * dimension + j]);
+            }
+            problem.snap(trial);
+        }
+        self.judge_trials(run, dimension)
+    }
+
+    /// Evaluates the trials, and moves the chains that accept theirs. `step` is the one they used.
+    fn judge_trials(&mut self, run: &mut Run, step: usize) -> Result<bool> {
         run.evaluate(&self.trials, &mut self.results)?;
-        let mut changed = false;
-        for (chain, score) in self.scores.iter_mut().enumerate() {
-            let (place, new) = (chain * problem.dimension() + coordinate, self.results.score(chain));
-            if self.rule.accepts(self.rule.rise(*score, new), rng) {
+        let (dimension, mut changed) = (self.problem.dimension(), false);
+        let rows = self.points.chunks_mut(dimension).zip(self.trials.chunks_mut(dimension));
+        for (chain, ((point, trial), score)) in rows.zip(&mut self.scores).enumerate() {
+            let new = self.results.score(chain);
+            if self.rule.accepts(self.rule.rise(*score, new), &mut self.rng) {
                 changed |= new != *score;
-                (self.points[place], *score) = (self.trials[place], new);
-                self.accepted[coordinate] += 1;
+                *score = new;
+                point.copy_from_slice(trial);
+                self.accepted[step] += 1;
             } else {
-                self.trials[place] = self.points[place];
+                trial.copy_from_slice(point);
             }
         }
         Ok(changed)
@@ -104,10 +134,15 @@ impl<'a> Chains<'a> {
     pub fn cool(&mut self) {
         let Annealing { chains, cooling, sweeps, tolerance, .. } = *self.settings;
         for (coordinate, (step, accepted)) in self.steps.iter_mut().zip(&mut self.accepted).enumerate() {
-            let width = self.problem.width(coordinate);
-            let shortest = if self.problem.kinds[coordinate] == Kind::Real { tolerance * width } else { 1.0 };
+            let (shortest, longest) = match self.problem.kinds.get(coordinate) {
+                Some(Kind::Real) => {
+                    (tolerance * self.problem.width(coordinate), self.problem.width(coordinate))
+                }
+                Some(Kind::Integer | Kind::Choice) => (1.0, self.problem.width(coordinate)),
+                None => SLIDES,
+            };
             let share = std::mem::take(accepted) as f64 / (chains * sweeps) as f64;
-            *step = (*step * step_factor(share)).max(shortest).min(width);
+            *step = (*step * step_factor(share)).max(shortest).min(longest);
         }
 
         // The worst chain joins the best, unless the temperature would allow it that much of a rise.

@@ -21,6 +21,7 @@ pub struct Annealing {
     temperature: Option<f64>,
     cooling: f64,
     sweeps: usize,
+    slides: Option<bool>,
     tolerance: f64,
     rounds: Rounds,
 }
@@ -50,6 +51,11 @@ impl Algorithm for Annealing {
             temperature: setup.param(temperature),
             cooling: setup.param(cooling),
             sweeps: setup.param(sweeps),
+            slides: setup.param(
+                Param::optional("slides").help(
+                    "also moves along the line through two chains; if left out, only under constraints",
+                ),
+            ),
             tolerance: setup.param(tolerance),
             rounds: Rounds::read(setup),
         })
@@ -57,6 +63,7 @@ impl Algorithm for Annealing {
 
     fn search(&self, run: &mut Run) -> Result<()> {
         let (problem, mut champion) = (run.problem(), Champion::default());
+        let slides = self.chains > 1 && self.slides.unwrap_or(!problem.constraints.is_empty());
         self.rounds.run(run, self.chains.max(FIRST_POINTS), |run, points| {
             let mut chains = Chains::new(self, run, &points)?;
             let mut quiet_stages = 0;
@@ -65,6 +72,9 @@ impl Algorithm for Annealing {
                 for _ in 0..self.sweeps {
                     for coordinate in 0..problem.dimension() {
                         changed |= chains.try_moves(run, coordinate)?;
+                    }
+                    if slides {
+                        changed |= chains.try_slides(run)?;
                     }
                     if problem.noisy {
                         chains.refresh(run)?;

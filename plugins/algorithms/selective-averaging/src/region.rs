@@ -3,6 +3,10 @@
 use crate::cloud::Cloud;
 use optiplug_sdk::{Kind, Problem, Rng};
 
+/// Group 1 is the default up to this many values. Its range cannot follow a long move, so on a
+/// longer list it closes before it arrives.
+const SHORT_LIST: f64 = 16.0;
+
 /// The two published ways to average an ordered variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Group {
@@ -16,7 +20,8 @@ pub(crate) enum Group {
 pub(crate) struct Formulas {
     pub gamma: f64,
     pub q: f64,
-    pub group: Group,
+    /// `None` picks by the number of values.
+    pub group: Option<Group>,
 }
 
 /// One coordinate of the box.
@@ -41,7 +46,8 @@ impl Axis {
     /// `points` holds the weight and the coordinate of each point.
     fn update(&mut self, points: impl Iterator<Item = (f64, f64)> + Clone, formulas: Formulas) {
         let Formulas { gamma, q, group } = formulas;
-        let by_index = self.kind == Kind::Integer && group == Group::Indices;
+        let usual = if self.first_half <= SHORT_LIST / 2.0 { Group::Indices } else { Group::Draws };
+        let by_index = self.kind == Kind::Integer && group.unwrap_or(usual) == Group::Indices;
         let (centre, half) = (self.centre, self.half);
         let offsets =
             points.map(|(w, x)| (w, ((if by_index { nearest_index(x) } else { x }) - centre) / half));
@@ -181,7 +187,7 @@ mod tests {
 
     fn updated(kind: Kind, group: Group, gamma: f64, points: &[(f64, f64)]) -> Axis {
         let mut axis = Axis { kind, bounds: (0.0, 7.0), mean: 3.5, centre: 3.5, half: 4.0, first_half: 4.0 };
-        axis.update(points.iter().copied(), Formulas { gamma, q: 2.0, group });
+        axis.update(points.iter().copied(), Formulas { gamma, q: 2.0, group: Some(group) });
         axis
     }
 

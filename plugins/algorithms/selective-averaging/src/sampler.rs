@@ -8,6 +8,8 @@ use optiplug_sdk::{Result, Rng};
 
 /// Rejection gives up after this many draws for each point wanted.
 const DRAWS_PER_POINT: usize = 20;
+/// Where only the model can tell what is feasible, it gives up once a point costs more than this.
+const EVALUATIONS_PER_POINT: usize = 5;
 
 /// The points of one step.
 pub(crate) enum Sample {
@@ -51,16 +53,18 @@ impl Sampler {
             anchors.push(best, *objective);
         }
         if std::mem::take(&mut self.seeking) {
+            // The box is about to be reset, and may then hold none of these points.
+            if !gate.paid {
+                kept.values.fill(f64::MAX);
+            }
             kept.improve(&mut self.best);
             self.previous = kept;
             return Ok(Sample::Foothold);
         }
 
-        // Where each test is an evaluation, a step makes do with fewer feasible points.
-        let enough = if gate.paid { (self.points / 2).max(2) } else { self.points };
-        if kept.len() < enough {
+        if kept.len() < self.points {
             self.thin = true;
-            walk::fill(gate, &mut self.rng, &window, anchors, &mut kept, enough)?;
+            walk::fill(gate, &mut self.rng, &window, anchors, &mut kept, self.points)?;
         }
         if !gate.paid {
             kept.values = gate.evaluate(&kept.coordinates)?.iter().map(|score| score.objective).collect();
@@ -72,33 +76,52 @@ impl Sampler {
 
     /// Uniform points: the feasible ones, and some of the others with their violations.
     fn draw(&mut self, gate: &mut Gate, window: &Window) -> Result<(Cloud, Cloud)> {
+        let mut draws_left = DRAWS_PER_POINT * self.points;
+        let (mut passed, rejected) = self.draw_free(gate, window, self.points, &mut draws_left)?;
+        if !gate.paid || passed.is_empty() {
+            return Ok((passed, rejected));
+        }
         let dimension = gate.problem.dimension();
-        let (mut kept, mut rejected) = (Cloud::new(dimension), Cloud::new(dimension));
-        let (mut draws, mut draws_left) = (Vec::new(), DRAWS_PER_POINT * self.points);
-        while kept.len() < self.points && draws_left > 0 {
-            let count = (self.points - kept.len()).max(self.points / 4).min(draws_left);
-            draws_left -= count;
+        let (mut feasible, mut infeasible) = (Cloud::new(dimension), Cloud::new(dimension));
+        while !passed.is_empty() {
+            for ((x, _), score) in passed.iter().zip(gate.evaluate(&passed.coordinates)?) {
+                if score.is_feasible() {
+                    feasible.push(x, score.objective);
+                } else {
+                    infeasible.push(x, score.violation);
+                }
+            }
+            if feasible.len() + infeasible.len() > EVALUATIONS_PER_POINT * feasible.len() {
+                break;
+            }
+            passed = self.draw_free(gate, window, self.points - feasible.len(), &mut draws_left)?.0;
+        }
+        Ok((feasible, infeasible))
+    }
+
+    /// Up to `wanted` uniform points that meet the free constraints, and as many that do not.
+    fn draw_free(
+        &mut self,
+        gate: &mut Gate,
+        window: &Window,
+        wanted: usize,
+        draws_left: &mut usize,
+    ) -> Result<(Cloud, Cloud)> {
+        let dimension = gate.problem.dimension();
+        let (mut passed, mut rejected, mut draws) =
+            (Cloud::new(dimension), Cloud::new(dimension), Vec::new());
+        while passed.len() < wanted && *draws_left > 0 {
+            let count = (wanted - passed.len()).max(wanted / 4).min(*draws_left);
+            *draws_left -= count;
             draws.clear();
             (0..count).for_each(|_| window.draw(&mut self.rng, &mut draws));
             for (x, violation) in draws.chunks(dimension).zip(gate.test(&draws)?) {
-                let (cloud, value) =
-                    if violation == 0.0 { (&mut kept, f64::NAN) } else { (&mut rejected, violation) };
-                if cloud.len() < self.points {
-                    cloud.push(x, value);
+                let cloud = if violation == 0.0 { &mut passed } else { &mut rejected };
+                if cloud.len() < wanted {
+                    cloud.push(x, violation);
                 }
             }
         }
-        if !gate.paid || kept.is_empty() {
-            return Ok((kept, rejected));
-        }
-        let (mut feasible, mut infeasible) = (Cloud::new(dimension), Cloud::new(dimension));
-        for ((x, _), score) in kept.iter().zip(gate.evaluate(&kept.coordinates)?) {
-            if score.is_feasible() {
-                feasible.push(x, score.objective);
-            } else {
-                infeasible.push(x, score.violation);
-            }
-        }
-        Ok((feasible, infeasible))
+        Ok((passed, rejected))
     }
 }

@@ -12,7 +12,7 @@ pub(crate) struct Settings {
     points: Option<usize>,
     gamma: Option<f64>,
     q: f64,
-    group: Group,
+    group: Option<Group>,
     pub kernel: Kernel,
     pub radius: Option<f64>,
     pub tolerance: f64,
@@ -35,11 +35,9 @@ impl Settings {
         );
         let q = setup
             .param(Param::new("q", 2.0).range(1, 10).help("the order of the mean that gives the spread"));
-        let group = setup.param(
-            Param::new("group", 1_usize)
-                .range(1, 2)
-                .help("for ordered variables: 1 averages the indices, 2 the draws before rounding"),
-        );
+        let group: Option<usize> = setup.param(Param::optional("group").range(1, 2).help(
+            "for ordered variables: 1 averages indices, 2 draws before rounding; 1 up to 16 values, else 2",
+        ));
         let radius = setup.param(Param::optional("radius").range(1e-12, 10).help(
             "the first half-width around the start, as a share of each real range; all of the bounds if left out",
         ));
@@ -47,7 +45,7 @@ impl Settings {
             "ends when every half-width is down to this share of its first; 1e-5, or 1e-3 under noise",
         ));
         let steps = setup.param(Param::new("steps", 200_usize).min(1).help("ends after this many steps"));
-        let group = if group == 1 { Group::Indices } else { Group::Draws };
+        let group = group.map(|group| if group == 1 { Group::Indices } else { Group::Draws });
         let tolerance = tolerance.unwrap_or(if noisy { 1e-3 } else { 1e-5 });
         Ok(Self { points, gamma, q, group, kernel, radius, tolerance, steps })
     }

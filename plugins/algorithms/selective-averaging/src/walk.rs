@@ -13,7 +13,7 @@ const TRIALS: usize = 30;
 /// Each finished walk becomes an anchor, and spreads the later ones further. So few may run at once.
 const ANCHORS_PER_WALK: usize = 4;
 
-/// A feasible point on its way, and its current move to `x + t * direction`.
+/// A feasible point that makes one move for each variable, and its current move to `x + t * direction`.
 struct Walk {
     x: Vec<f64>,
     value: f64,
@@ -33,7 +33,7 @@ struct Ground<'a> {
 }
 
 impl Walk {
-    fn new(ground: &Ground, rng: &mut Rng, moves_left: usize) -> Self {
+    fn new(ground: &Ground, rng: &mut Rng) -> Self {
         let anchor = rng.below(ground.anchors.len());
         let (x, value) = (ground.anchors.point(anchor).to_vec(), ground.anchors.values[anchor]);
         Self {
@@ -43,7 +43,7 @@ impl Walk {
             bracket: (0.0, 0.0),
             t: 0.0,
             trials_left: 0,
-            moves_left,
+            moves_left: ground.axes.len(),
         }
     }
 
@@ -99,13 +99,11 @@ pub(crate) fn fill(
     if axes.is_empty() {
         return Ok(());
     }
-    // A trial that costs an evaluation is too dear to walk on from without keeping it.
-    let moves = if gate.paid { 1 } else { axes.len() };
     let ground = &mut Ground { window, anchors, axes };
     let (mut walks, mut trials) = (Vec::new(), Vec::new());
     while kept.len() < wanted {
         let at_once = ground.anchors.len().div_ceil(ANCHORS_PER_WALK).min(wanted - kept.len());
-        walks.resize_with(at_once, || Walk::new(ground, rng, moves));
+        walks.resize_with(at_once, || Walk::new(ground, rng));
         trials.clear();
         walks.iter_mut().for_each(|walk| walk.propose(ground, rng, &mut trials));
         let verdicts = gate.admit(&trials, gate.paid)?;

@@ -5,7 +5,7 @@ use super::{Document, Key, PluginUse, VariableEntry};
 use crate::limits::{self, EXACT_INTEGER};
 use crate::{Result, text};
 
-pub const DEFAULT_ALGORITHM: &str = "de";
+pub const DEFAULT_ALGORITHM: &str = "auto";
 
 #[derive(Clone, Debug)]
 pub struct Settings {

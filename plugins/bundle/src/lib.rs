@@ -9,6 +9,7 @@ use optiplug_sdk::Plugin;
 #[rustfmt::skip]
 pub fn plugins() -> Vec<Plugin> {
     vec![
+        Plugin::algorithm::<optiplug_auto::Auto>(),
         Plugin::algorithm::<optiplug_linearization::Linearization>(),
         Plugin::algorithm::<optiplug_nelder_mead::NelderMead>(),
         Plugin::algorithm::<optiplug_pca::Pca>(),

@@ -12,7 +12,7 @@ use crate::space::Space;
 use crate::surrogate::Surrogate;
 use optiplug_sdk::{Result, Results, Rng, Run};
 
-/// After this many generations in a row without a result, a descent gives up.
+/// After this many generations in a row that show no way, a descent gives up.
 const MOST_BLIND: usize = 12;
 
 /// The settings of a descent.
@@ -48,9 +48,9 @@ impl Descent<'_> {
         let mut noise = problem.noisy.then(|| NoiseWatch::new(&gaussian.mean));
         let mut history = History::new(x.len(), self.population, !lagrangian.is_empty(), self.rival);
         let (mut generation, mut results) = (Generation::default(), Results::default());
-        // The latest point that is known to have a result.
+        // The latest good point, to fall back on.
         let mut refuge = Vec::new();
-        if start.is_some() && !problem.noisy && run.evaluate_one(&x)?.score.is_valid() {
+        if start.is_some() && !problem.noisy && run.evaluate_one(&x)?.score.is_feasible() {
             refuge = x;
         }
         let (mut samples, mut blind, mut level) = (0, 0, f64::INFINITY);
@@ -67,7 +67,7 @@ impl Descent<'_> {
                     (0..results.count()).map(|row| results.score(row)).filter(|own| own.is_feasible());
                 level = feasible.fold(level, |level, score| level.min(score.objective));
             }
-            if !generation.rank() {
+            if !generation.rank() || (!lagrangian.is_empty() && is_uniformly_infeasible(&results)) {
                 blind += 1;
                 if blind == MOST_BLIND {
                     break End::Lost;
@@ -76,11 +76,17 @@ impl Descent<'_> {
                 continue;
             }
             blind = 0;
-            generation.points[generation.order[0]].clone_into(&mut refuge);
+            let safe = |&&row: &&usize| lagrangian.is_empty() || results.score(row).is_feasible();
+            generation
+                .order
+                .iter()
+                .find(safe)
+                .inspect(|&&row| generation.points[row].clone_into(&mut refuge));
 
             gaussian.update(&generation.samples, &generation.order, &rates);
             space.centre(&mut gaussian, generation.parents(&rates));
             space.confine(&mut gaussian);
+
             choices.update(generation.parents(&rates), rates.effective);
             lagrangian.update(&results, &generation, &rates);
 
@@ -106,7 +112,7 @@ impl Descent<'_> {
         Ok(Outcome { end, samples, level: level.is_finite().then_some(level) })
     }
 
-    /// After a generation of failures, draws in around a point that worked, or else looks wider.
+    /// After a generation that shows no way, draws in around a point that worked, or else looks wider.
     fn grope(&self, gaussian: &mut Gaussian, refuge: &[f64]) {
         if refuge.is_empty() {
             gaussian.widen(1.5);
@@ -123,4 +129,13 @@ impl Descent<'_> {
         choices.mode(&mut x);
         run.recommend(&x);
     }
+}
+
+/// Whether all points with a result miss the constraints by the same amount, as beyond a yes/no
+/// constraint. The objective alone would then lead further away.
+fn is_uniformly_infeasible(results: &Results) -> bool {
+    let mut known = results.violations().iter().filter(|violation| violation.is_finite());
+    known
+        .next()
+        .is_some_and(|first| *first > 0.0 && known.next() == Some(first) && known.all(|other| other == first))
 }

@@ -22,7 +22,7 @@ impl fmt::Display for End {
             Self::Stagnant => "it stopped improving",
             Self::Resolved => "the variables no longer change",
             Self::Degenerate => "the distribution degenerated",
-            Self::Lost => "it found no point with a result",
+            Self::Lost => "it found no way to a feasible point",
         })
     }
 }

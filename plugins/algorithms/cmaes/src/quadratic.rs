@@ -98,6 +98,11 @@ impl Quadratic {
         }
         definite
     }
+
+    /// After [`minimum`](Self::minimum), multiplies `vector` by the inverse of the Hessian.
+    pub fn divide_by_hessian(&self, vector: &mut [f64]) {
+        self.gram.solve_cholesky(vector);
+    }
 }
 
 #[cfg(test)]

@@ -83,16 +83,19 @@ impl<'a> Space<'a> {
         gaussian
     }
 
-    /// Moves the mean of each whole number to the weighted mean of the values that were selected.
+    /// Moves the mean of each whole number at its margin to the weighted mean of the selected values.
     ///
-    /// Otherwise a rare success at the next value would barely shift it.
+    /// Otherwise a rare success at the next value would barely shift it. A wider one is left alone:
+    /// at a bound its steps would keep pointing outwards, and inflate the step size.
     pub fn centre<'x>(
         &self,
         gaussian: &mut Gaussian,
         parents: impl Iterator<Item = (&'x [f64], f64)> + Clone,
     ) {
-        for (axis, mean) in self.axes.iter().zip(&mut gaussian.mean).filter(|(axis, _)| axis.whole) {
-            *mean = parents.clone().map(|(x, weight)| weight * x[axis.coordinate]).sum();
+        for ((axis, mean), &deviation) in self.axes.iter().zip(&mut gaussian.mean).zip(&gaussian.deviations) {
+            if axis.whole && deviation < 1.2 * self.margin {
+                *mean = parents.clone().map(|(x, weight)| weight * x[axis.coordinate]).sum();
+            }
         }
     }
 
@@ -103,7 +106,8 @@ impl<'a> Space<'a> {
         {
             let least =
                 if axis.whole { self.margin } else { (f64::EPSILON * mean.abs()).max(1e-30 * axis.scale) };
-            *deviation = deviation.min(0.4 * (axis.upper - axis.lower + f64::from(axis.whole))).max(least);
+            let most = 0.4 * (axis.upper - axis.lower + f64::from(axis.whole));
+            *deviation = deviation.min(most).max(least);
             *mean = mean.max(axis.lower - OVERHANG * *deviation).min(axis.upper + OVERHANG * *deviation);
         }
     }

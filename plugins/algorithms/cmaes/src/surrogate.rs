@@ -7,7 +7,7 @@ use crate::gaussian::Gaussian;
 use crate::generation::Generation;
 use crate::quadratic::{Quadratic, term_count};
 use crate::space::{Space, is_unordered};
-use optiplug_linalg::Matrix;
+use optiplug_linalg::{Matrix, add_scaled};
 use optiplug_sdk::{Problem, Result, Results, Run, Score};
 use std::collections::VecDeque;
 
@@ -156,15 +156,45 @@ impl Surrogate {
         2.0 * balance as f64 / (pairs.len() * (pairs.len() - 1)) as f64
     }
 
+    /// Finds the minimum of the fit among the points that the problem allows, roughly.
     fn propose(&mut self, space: &Space, gaussian: &Gaussian) {
-        self.whitened.reset(1, space.axes.len());
-        if self.quadratic.minimum(&mut self.whitened[0]) {
+        let dimension = space.axes.len();
+        self.whitened.reset(1, dimension);
+        if !self.quadratic.minimum(&mut self.whitened[0]) {
+            return;
+        }
+        gaussian.correlate(&self.whitened, &mut self.steps);
+        let place = |index: usize| self.origin.0[index] + gaussian.deviations[index] * self.steps[0][index];
+        let mut x: Vec<f64> = (0..dimension).map(place).collect();
+        if space.axes.iter().zip(&x).any(|(axis, &value)| axis.snap(value) != value) {
+            gaussian.correlate(&Matrix::identity(dimension), &mut self.whitened);
+            (0..dimension).for_each(|row| self.quadratic.divide_by_hessian(&mut self.whitened[row]));
             gaussian.correlate(&self.whitened, &mut self.steps);
-            let place =
-                |index: usize| self.origin.0[index] + gaussian.deviations[index] * self.steps[0][index];
-            let x: Vec<f64> =
-                space.axes.iter().enumerate().map(|(index, axis)| axis.snap(place(index))).collect();
-            self.proposal = x.iter().all(|value| value.is_finite()).then_some(x);
+            snap_in_turn(space, &gaussian.deviations, &mut self.steps, &mut x);
+        }
+        space.axes.iter().zip(&mut x).for_each(|(axis, value)| *value = axis.snap(*value));
+        self.proposal = x.iter().all(|value| value.is_finite()).then_some(x);
+    }
+}
+
+/// Rounds or clips one coordinate of a quadratic's minimum at a time, the stiffest first, and moves
+/// the others to the minimum that is left (Babai, 1986).
+///
+/// `compliance` is the inverse of the Hessian, with each coordinate measured in its `unit`.
+fn snap_in_turn(space: &Space, units: &[f64], compliance: &mut Matrix, x: &mut [f64]) {
+    let mut free: Vec<usize> = (0..x.len()).collect();
+    loop {
+        let give = |index: usize| compliance[index][index].sqrt() * units[index];
+        let astray = free.iter().copied().filter(|&index| space.axes[index].snap(x[index]) != x[index]);
+        let Some(fixed) = astray.min_by(|&a, &b| give(a).total_cmp(&give(b))) else { return };
+        free.retain(|&index| index != fixed);
+        let (pivot, target) = (compliance[fixed].to_vec(), space.axes[fixed].snap(x[fixed]));
+        let shift = (target - x[fixed]) / units[fixed];
+        x[fixed] = target;
+        for &index in &free {
+            let coupling = pivot[index] / pivot[fixed];
+            x[index] += units[index] * coupling * shift;
+            add_scaled(&mut compliance[index], -coupling, &pivot);
         }
     }
 }

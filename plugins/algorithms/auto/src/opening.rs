@@ -1,0 +1,86 @@
+//! The first stage: the cheap methods that finish an easy problem.
+
+use crate::job::Job;
+use crate::strategy::Strategy;
+use crate::survey;
+use crate::team::Team;
+use optiplug_sdk::Result;
+
+/// What the opening learned about the model.
+pub struct Findings {
+    pub separable: bool,
+    /// The strategy that is most like the method that found the best optimum.
+    pub leader: Strategy,
+}
+
+impl Findings {
+    /// Runs a job from the best point, and credits a new optimum to `strategy`.
+    fn improve(&mut self, team: &mut Team, job: Job, strategy: Strategy) -> Result<()> {
+        let (before, start) = (team.run.best(), team.best_point());
+        if team.solve(job.from(&start))?.is_some_and(|answer| team.is_new_optimum(&answer, before.as_ref())) {
+            self.leader = strategy;
+        }
+        Ok(())
+    }
+
+    fn descend(&mut self, team: &mut Team, why: &'static str) -> Result<()> {
+        let strategy = if team.facts.is_mixed() { Strategy::Wide } else { Strategy::Multistart };
+        self.improve(team, Job::sqp(why, &team.facts), strategy)
+    }
+
+    fn search_axes(&mut self, team: &mut Team) -> Result<()> {
+        self.separable = team.facts.constraints == 0 && survey::is_separable(team)?;
+        if self.separable {
+            self.improve(team, Job::axes("the variables act independently", &team.facts), Strategy::Axes)
+        } else if team.facts.is_mixed() {
+            let job = Job::axes("it tries the values of each discrete variable", &team.facts);
+            self.improve(team, job.with("rounds", 2), Strategy::Wide)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Under noise no single result can be trusted, so only averaging over a population works.
+pub fn under_noise(team: &mut Team) -> Result<()> {
+    let problem = team.problem.clone();
+    let job = Job::new("cmaes", "the model is noisy, so results must be averaged over a population");
+    let answer = team.solve(problem.start().into_iter().fold(job, Job::from))?;
+    answer.inspect(|point| team.run.recommend(&point.x));
+    Ok(())
+}
+
+/// A local descent, a search along the axes if that suits, and CMA-ES, each from the best point.
+pub fn play(team: &mut Team) -> Result<Findings> {
+    let mut findings = Findings { separable: false, leader: Strategy::Wide };
+    let started = team.best_score().is_valid();
+    if !started {
+        survey::sample(team)?;
+    }
+    if team.run.progress().left.is_some_and(|left| left < 3 * team.facts.gradient_cost()) {
+        team.say("no local search: the budget allows fewer than three gradients");
+    } else {
+        let (local, eager) = (team.facts.reals > 0, started || team.problem.gradients);
+        if local && eager {
+            findings.descend(team, "a start or the model's gradients make a local search the quickest")?;
+        }
+        if team.facts.bounded {
+            findings.search_axes(team)?;
+        }
+        if local && !eager {
+            findings.descend(team, "a smooth problem needs nothing more")?;
+        }
+    }
+
+    let mut job = Job::cmaes("it passes kinks, steps and ripples that stop a local method", &team.facts);
+    if team.facts.constraints > 0 {
+        // Along constraints it needs thousands of evaluations just to confirm what SQP has found.
+        job = job.stall(50 * (team.facts.size as u64 + 2));
+    }
+    let before = team.run.best();
+    findings.improve(team, job.with("step", 0.1), Strategy::Wide)?;
+    if team.facts.constraints > 0 && team.run.best() != before {
+        team.polish()?;
+    }
+    Ok(findings)
+}

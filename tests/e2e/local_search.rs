@@ -113,7 +113,14 @@ fn sqp_reports_the_least_violation_of_contradictory_constraints() {
     let rest = "[[constraint]]\nformula = 'x >= 2'\n[[constraint]]\nformula = 'x <= 1'";
     let output = run(&study("f = 'x + y'", SQUARE, rest), "sqp").exits(1);
     assert!((output.number("/best/violation") - 1.0).abs() < 1e-9);
-    converged_within(&output, 100.0);
+    converged_within(&output, 500.0);
+}
+
+#[test]
+fn sqp_leaves_an_infeasible_start_without_a_slope() {
+    let variables = "x = { min = -2, max = 2, start = 0 }\ny = { min = -2, max = 2, start = 0 }";
+    let scratch = study("f = 'x + y'", variables, "[[constraint]]\nformula = 'x^2 + y^2 == 2'");
+    solves(&scratch, "sqp", -2.0, 1e-4);
 }
 
 #[test]
@@ -122,6 +129,30 @@ fn sqp_follows_the_edge_of_a_failure_or_a_jump() {
     for edge in ["0 * sqrt(x - 1)", "if(x < 1, 50, 0)"] {
         let scratch = study(&format!("f = 'x^2 + (y - x / 2)^2 + {edge}'"), variables, "");
         converged_within(&solves(&scratch, "sqp", 1.0, 1e-5), 600.0);
+    }
+}
+
+#[test]
+fn sqp_follows_an_oblique_edge_and_a_yes_no_constraint() {
+    let variables = "u = { min = -5, max = 5, size = 3, start = -3 }";
+    let f = "sum((u - [1, 2, 3])^2 * [1, 2, 1])";
+    let failing = study(&format!("f = '{f} + 0 * sqrt(-sum(u))'"), variables, "");
+    let yes_no =
+        study(&format!("f = '{f}'\nok = 'sum(u) <= 0'"), variables, "[[constraint]]\noutput = 'ok'\nmin = 1");
+    for scratch in [failing, yes_no] {
+        converged_within(&solves(&scratch, "sqp", 14.4, 1e-4), 600.0);
+    }
+}
+
+#[test]
+fn a_box_far_wider_than_the_valley_or_a_very_steep_bowl_is_no_obstacle() {
+    let wide = study("f = 'sum((u - 3)^2 + (u - 3)^4)'", "u = { min = -1e9, max = 1e9, size = 3 }", "");
+    let steep = study("f = 'exp(sum(u^2))'", "u = { min = -13, max = 13, size = 3, start = 11 }", "");
+    let huge = study("f = '1e200 * (1 + (x - 1)^2 + y^2)'", SQUARE, "");
+    for algorithm in ALL {
+        solves(&wide, algorithm, 0.0, 1e-8);
+        solves(&steep, algorithm, 1.0, 1e-8);
+        solves(&huge, algorithm, 1e200, 1e190);
     }
 }
 
@@ -216,6 +247,8 @@ fn coordinate_search_ranks_by_constraints() {
 fn lshade_meets_an_equality() {
     let scratch = study("f = 'x^2 + (y - 1)^2'", SQUARE, "[[constraint]]\nformula = 'y == x^2'");
     solves(&scratch, "lshade", 0.7499, 1e-4);
+    let rest = "[[constraint]]\nformula = 'sum(u) == 1'\nhard = true";
+    solves(&study("f = 'sum(u^2)'", "u = { min = 0, max = 1, size = 4 }", rest), "lshade", 0.25, 1e-3);
 }
 
 #[test]

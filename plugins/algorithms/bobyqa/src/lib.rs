@@ -5,8 +5,8 @@
 
 mod objective;
 
-use objective::Objective;
-use optiplug_sdk::{Algorithm, Features, Kind, Param, Result, Run, Setup};
+use objective::{Axis, Objective};
+use optiplug_sdk::{Algorithm, Features, Kind, Param, Point, Result, Run, Setup};
 use optiplug_starts::Starts;
 
 /// The `bobyqa` algorithm.
@@ -24,6 +24,37 @@ impl Bobyqa {
     fn points_for(&self, size: usize) -> usize {
         let (least, full) = (2 * size + 1, (size + 1) * (size + 2) / 2);
         self.points.unwrap_or(least).clamp(least, full)
+    }
+
+    /// Descends on the scale of the box, and again with a new model if the old one or that scale is outgrown.
+    fn descend(&self, run: &mut Run, mut point: Point, rival: f64) -> Result<Point> {
+        let problem = run.problem();
+        let local = |x: &[f64], i: usize| problem.width(i).min(x[i].abs().max(1.0));
+        let axis = |coordinate: usize| {
+            let width = Some(problem.width(coordinate)).filter(|&width| width < 1e20);
+            Axis { coordinate, unit: width.unwrap_or(local(&point.x, coordinate)) }
+        };
+        let mut axes: Vec<Axis> =
+            (0..point.x.len()).filter(|&i| problem.kinds[i] == Kind::Real).map(axis).collect();
+        let mut next = (!axes.is_empty()).then_some(self.radius);
+        while let Some(radius) = next {
+            let (before, spent) = (point.score.objective, run.progress().evaluations);
+            let radii = (radius, self.tolerance.min(radius / 2.0));
+            (point, next) =
+                Objective::new(run, &axes, point, rival).descend(radii, self.points_for(axes.len()))?;
+            // Values that span many decades wreck the model, and the solver then gives up at once.
+            let brief = run.progress().evaluations - spent < 30 * axes.len() as u64;
+            let gain = before - point.score.objective;
+            next = next.filter(|&smaller| gain > 0.0 || smaller < radius);
+            next = next.or((brief && gain > 1e6 * point.score.objective.abs()).then_some(radius));
+            if next.is_none() {
+                for axis in axes.iter_mut().filter(|axis| axis.unit > 1e4 * local(&point.x, axis.coordinate))
+                {
+                    (axis.unit, next) = (local(&point.x, axis.coordinate), Some(self.radius));
+                }
+            }
+        }
+        Ok(point)
     }
 }
 
@@ -59,15 +90,11 @@ impl Algorithm for Bobyqa {
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {
-        let size = run.problem().kinds.iter().filter(|&&kind| kind == Kind::Real).count();
         let mut starts = Starts::new(run);
         let mut rival = self.rival.unwrap_or(f64::INFINITY);
         for _ in 0..=self.restarts {
-            let mut point = starts.next(run)?;
-            if size > 0 {
-                let radii = (self.radius, self.tolerance.min(self.radius / 2.0));
-                point = Objective::new(run, point, rival).descend(radii, self.points_for(size))?;
-            }
+            let start = starts.next(run)?;
+            let point = self.descend(run, start, rival)?;
             rival = rival.min(point.score.objective);
             starts.finish(run, &point);
         }

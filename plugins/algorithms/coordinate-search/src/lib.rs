@@ -91,7 +91,10 @@ impl Search {
     /// Sweeps the coordinates one at a time, each at the scale of its last move, while that gains.
     fn locally(&mut self, run: &mut Run, origin: &[f64], sweeps: usize) -> Result<()> {
         let problem = run.problem();
-        let reach = |i: usize| (0.01 * (self.best.x[i] - origin[i]).abs()).max(1e-6 * problem.width(i));
+        let reach = |i: usize| {
+            let length = problem.width(i).min(self.best.x[i].abs().max(1.0));
+            (0.01 * (self.best.x[i] - origin[i]).abs()).clamp(1e-6 * length, length)
+        };
         let mut reaches: Vec<f64> = (0..origin.len()).map(reach).collect();
         for _ in 0..sweeps {
             let before = self.best.score;
@@ -115,7 +118,7 @@ impl Search {
         let base = self.best.clone();
         let moves: Vec<(usize, f64)> =
             coordinates.filter_map(|i| Some((i, self.lines[i].propose(noise(base.score))?))).collect();
-        let (mut together, mut better) = (base.x.clone(), Vec::new());
+        let mut better = Vec::new();
         // One batch, unless that would take more than 32 MB.
         for moves in moves.chunks(((1 << 22) / base.x.len()).max(1)) {
             let mut batch = base.x.repeat(moves.len());
@@ -127,23 +130,13 @@ impl Search {
                     self.lines[i].add(at, rise(score, base.score));
                     continue;
                 }
-                together[i] = at;
                 better.push((i, at, rise(score, base.score)));
                 if score.beats(self.best.score) {
                     self.best = self.results.point(place, x);
                 }
             }
         }
-        if better.len() > 1 {
-            let point = run.evaluate_one(&together)?;
-            let expected: f64 = better.iter().map(|better| better.2).sum();
-            let rounding = 8.0 * better.len() as f64 * noise(base.score).max(noise(point.score));
-            self.coupled |=
-                (rise(point.score, base.score) - expected).abs() > rounding + 1e-3 * expected.abs();
-            if point.score.is_valid() && point.score.beats(self.best.score) {
-                self.best = point;
-            }
-        }
+        self.combine(run, &base, &mut better)?;
         // Rises in violation say nothing about the objective.
         self.coupled |= !base.score.is_feasible();
         for &(i, at, rise) in better.iter().filter(|&&(i, at, _)| self.best.x[i] == at) {
@@ -151,6 +144,34 @@ impl Search {
         }
         run.recommend(&self.best.x);
         Ok(!moves.is_empty())
+    }
+
+    /// Makes all the `better` moves (coordinate, place, rise) from `base` at once, or else the best half
+    /// of them, and so on, until that beats the best single one.
+    fn combine(&mut self, run: &mut Run, base: &Point, better: &mut [(usize, f64, f64)]) -> Result<()> {
+        better.sort_by(|a, b| a.2.total_cmp(&b.2));
+        let mut moves = &*better;
+        while moves.len() > 1 {
+            let mut x = base.x.clone();
+            moves.iter().for_each(|&(i, at, _)| x[i] = at);
+            let point = run.evaluate_one(&x)?;
+            let expected: f64 = moves.iter().map(|(_, _, rise)| rise).sum();
+            let rounding = 8.0 * moves.len() as f64 * noise(base.score);
+            let mismatch = (rise(point.score, base.score) - expected).abs() - rounding;
+            self.coupled |= mismatch > 1e-3 * expected.abs();
+            // Outputs may be rounded, so only a mismatch in their leading digits is taken as proof.
+            if point.score.is_feasible()
+                && mismatch > 0.1 * expected.abs() + 1e-4 * base.score.objective.abs()
+            {
+                self.lines.iter_mut().for_each(Line::lose_patience);
+            }
+            if point.score.is_valid() && point.score.beats(self.best.score) {
+                self.best = point;
+                break;
+            }
+            moves = &moves[..moves.len() / 2];
+        }
+        Ok(())
     }
 }
 

@@ -65,6 +65,12 @@ impl Line {
         (self.left, self.patience, self.polish) = (0, 0, 4);
     }
 
+    /// Explores less from now on: with coupled variables, old samples soon mean nothing.
+    pub fn lose_patience(&mut self) {
+        self.patience = self.patience * 3 / 4;
+        (self.left, self.polish) = (self.left.min(self.patience), self.polish * 3 / 4);
+    }
+
     /// Notes a sample.
     pub fn add(&mut self, at: f64, rise: f64) {
         self.samples.insert(self.samples.partition_point(|sample| sample.at < at), Sample { at, rise });
@@ -194,7 +200,7 @@ impl Line {
             return Some(at);
         }
         // No parabola helps. Close in from the open side, until a better point there is implausible.
-        let tiny = 1e-13 * (self.bounds.1 - self.bounds.0);
+        let tiny = 1e-13 * (self.bounds.1 - self.bounds.0).min(best.abs().max(1.0));
         let open = |side: &Sample| side.rise > 8.0 * noise && gap(side) > tiny;
         [far, near].into_iter().filter(open).find_map(|side| {
             let trusted = vertex.is_some() || sides.iter().any(Option::is_none);

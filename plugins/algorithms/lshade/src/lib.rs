@@ -13,7 +13,8 @@ use schedule::Schedule;
 
 /// The fewest members from which a trial can be made.
 const SMALLEST: usize = 4;
-/// A population has converged after this many generations in a row that were level or cost nothing.
+/// A population has converged after this many generations in a row that were level, or that neither
+/// cost nor gained anything.
 const IDLE_GENERATIONS: usize = 10;
 
 /// The `lshade` algorithm.
@@ -92,8 +93,8 @@ impl Lshade {
             }
             let level = population.is_level();
             population.try_trials(run, &mut rng, &memory)?;
-            population.select(&mut rng, &mut memory);
-            idle = if level || schedule.spent(run) == spent { idle + 1 } else { 0 };
+            let improved = population.select(&mut rng, &mut memory);
+            idle = if level || (!improved && schedule.spent(run) == spent) { idle + 1 } else { 0 };
         }
         Ok(())
     }

@@ -138,7 +138,9 @@ impl Population {
     }
 
     /// Lets each trial replace its member unless it is worse, and rewards the settings of better ones.
-    pub fn select(&mut self, rng: &mut Rng, memory: &mut Memory) {
+    /// Returns whether any was better.
+    pub fn select(&mut self, rng: &mut Rng, memory: &mut Memory) -> bool {
+        let mut improved = false;
         let (dimension, room) = (self.problem.dimension(), self.archive_size());
         for (index, (member, trial)) in self.members.iter_mut().zip(self.trials.chunks(dimension)).enumerate()
         {
@@ -153,12 +155,14 @@ impl Population {
                     self.archive[rng.below(room) * dimension..][..dimension].copy_from_slice(&member.x);
                 }
             }
+            improved |= new < old;
             if new <= old {
                 member.x.copy_from_slice(trial);
                 member.score = score;
             }
         }
         memory.end_generation();
+        improved
     }
 }
 

@@ -68,7 +68,7 @@ impl<'a> Differentiator<'a> {
         }
         self.choose_steps(&point, outlook.as_ref());
         loop {
-            let probes = self.probe(run, &point)?;
+            let probes = self.probe(run, &point, outlook.as_ref())?;
             let linear = self.assemble(&point, &probes, outlook.as_ref());
             if !self.lengthen_drowned_steps(&linear, &probes, outlook.as_ref()) {
                 return Ok(linear);
@@ -158,7 +158,7 @@ impl<'a> Differentiator<'a> {
     }
 
     /// Evaluates one or two points along each coordinate, turning round at bounds and failures.
-    fn probe(&mut self, run: &mut Run, point: &Point) -> Result<Vec<Vec<Probe>>> {
+    fn probe(&mut self, run: &mut Run, point: &Point, outlook: Option<&Outlook>) -> Result<Vec<Vec<Probe>>> {
         let Frame { problem, reals, units } = self.frame;
         let wanted = if self.central { 2 } else { 1 };
         let inside = |i: usize, at: &f64| (problem.lower[reals[i]]..=problem.upper[reals[i]]).contains(at);
@@ -184,7 +184,9 @@ impl<'a> Differentiator<'a> {
                 batch.chunks_mut(point.x.len()).zip(part).for_each(|(x, &(i, at))| x[reals[i]] = at);
                 run.evaluate(&batch, &mut self.results)?;
                 for (place, &(i, at)) in part.iter().enumerate() {
-                    if self.results.status(place) == Status::Ok {
+                    let barred =
+                        outlook.is_some_and(|outlook| outlook.last.is_barred(self.results.values(place)));
+                    if self.results.status(place) == Status::Ok && !barred {
                         let distance = (at - point.x[reals[i]]) / units[i];
                         probes[i].push(Probe { distance, values: self.results.values(place).to_vec() });
                     }

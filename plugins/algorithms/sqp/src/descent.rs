@@ -46,6 +46,8 @@ pub struct Descent<'a> {
     damping: f64,
     /// What cut the last line search short.
     obstacle: Option<Obstacle>,
+    /// Iterations in a row that were cut short.
+    obstructed: usize,
     walls: Walls,
 }
 
@@ -84,6 +86,7 @@ impl<'a> Descent<'a> {
             crawling: 0,
             damping: 1e-3,
             obstacle: None,
+            obstructed: 0,
             walls: Walls::default(),
         })
     }
@@ -201,7 +204,10 @@ impl<'a> Descent<'a> {
         run.recommend(&point.x);
         let step = self.frame.step(&self.linear.point.x, &point.x);
         let before = self.linear.combine(&self.multipliers);
-        self.build_walls(run)?;
+        self.obstructed = if self.obstacle.is_some() { self.obstructed + 1 } else { 0 };
+        if self.obstructed > 1 {
+            self.build_walls(run)?;
+        }
         self.linearise(run, point)?;
         let change = difference(&self.linear.combine(&self.multipliers), &before);
         self.hessian.update(&step, &change, self.updates == 0);
@@ -216,7 +222,7 @@ impl<'a> Descent<'a> {
             curvatures: self.hessian.diagonal(),
         };
         self.linear = self.differentiator.linearise(run, point, Some(outlook))?;
-        self.walls.confine(self.frame, &mut self.linear);
+        self.linear.walls = self.walls.around(self.frame, &self.linear.point.x);
         Ok(())
     }
 
@@ -224,7 +230,7 @@ impl<'a> Descent<'a> {
     fn build_walls(&mut self, run: &mut Run) -> Result<bool> {
         let Some(obstacle) = self.obstacle.take() else { return Ok(false) };
         let found = self.walls.locate(run, self.frame, &self.linear, &obstacle)?;
-        self.walls.confine(self.frame, &mut self.linear);
+        self.linear.walls = self.walls.around(self.frame, &self.linear.point.x);
         Ok(found)
     }
 
@@ -238,9 +244,8 @@ impl<'a> Descent<'a> {
         if !stuck && self.linear.point.score.objective >= self.rival - 100.0 * noise {
             return Ok(false);
         }
-        if self.walls.clear() {
-            (self.linear.lower, self.linear.upper) = self.frame.room(&self.linear.point.x);
-        }
+        // A wall is only as good as its plane, and may lie elsewhere by now.
+        (self.walls, self.linear.walls) = (Walls::default(), Vec::new());
         if stuck && self.stalls <= 2 && !self.frame.problem.gradients {
             let found = self.differentiator.measure_noise(run, &self.linear.point)?;
             self.linear.noise.iter_mut().zip(found).for_each(|(known, found)| *known = known.max(found));

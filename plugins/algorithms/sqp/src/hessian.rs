@@ -147,7 +147,7 @@ impl Limited {
     }
 
     fn push(&mut self, s: Vec<f64>, y: Vec<f64>) {
-        self.base = dot(&y, &y) / dot(&s, &y);
+        self.base = norm(&y) * (norm(&y) / dot(&s, &y));
         if self.pairs.len() == self.memory {
             self.pairs.pop_front();
         }

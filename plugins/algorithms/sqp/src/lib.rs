@@ -23,6 +23,9 @@ use optiplug_starts::Starts;
 /// Up to this many variables the Hessian is a full matrix by default.
 const FULL_HESSIAN: usize = 200;
 
+/// So many descents do not count while no feasible point is known.
+const RETRIES: usize = 10;
+
 /// The `sqp` algorithm.
 #[derive(Clone, Debug)]
 pub struct Sqp {
@@ -63,7 +66,8 @@ impl Algorithm for Sqp {
         let problem = run.problem();
         let mut starts = Starts::new(run);
         let mut rival = self.rival.unwrap_or(f64::INFINITY);
-        for _ in 0..=self.restarts {
+        let (mut descents, mut retries) = (0, 0);
+        while descents <= self.restarts {
             let start = starts.next(run)?;
             let frame = Frame::new(&problem, &start.x);
             let end = if frame.size() == 0 {
@@ -74,6 +78,11 @@ impl Algorithm for Sqp {
             starts.finish(run, &end);
             if end.score.is_feasible() {
                 rival = rival.min(end.score.objective);
+            }
+            if rival == f64::INFINITY && retries < RETRIES {
+                retries += 1;
+            } else {
+                descents += 1;
             }
         }
         Ok(())

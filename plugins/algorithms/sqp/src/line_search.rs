@@ -37,7 +37,7 @@ pub struct Outcome {
 impl LineSearch<'_> {
     /// The change of the merit function from the start to `values`; infinite if they are unknown.
     pub fn change(&self, values: &[f64]) -> f64 {
-        if values.iter().any(|value| value.is_nan()) {
+        if values.iter().any(|value| value.is_nan()) || self.linear.is_barred(values) {
             return f64::INFINITY;
         }
         let (linear, start) = (self.linear, &self.linear.point.values);
@@ -53,6 +53,10 @@ impl LineSearch<'_> {
                 linear.objective(values) - linear.objective(start) + penalty
             }
         }
+    }
+
+    fn has_failed(&self, point: &Point) -> bool {
+        point.score.violation == f64::INFINITY || self.linear.is_barred(&point.values)
     }
 
     /// Searches along `step`, for which the linearisation predicts the change `slope`.
@@ -86,8 +90,9 @@ impl LineSearch<'_> {
                 (best, outcome.point, outcome.length) = (change, Some(point), length);
             } else if outcome.point.is_none() {
                 // A smooth rise falls with the square of the length. A jump stays as it is.
-                let jump = point.score.objective - self.linear.objective(&self.linear.predict(&shift));
-                let failed = point.score.violation == f64::INFINITY;
+                let failed = self.has_failed(&point);
+                let objective = if failed { f64::INFINITY } else { point.score.objective };
+                let jump = objective - self.linear.objective(&self.linear.predict(&shift));
                 let steady = jump.is_finite()
                     && jump > (-5.0 * slope * length).max(100.0 * noise)
                     && (jump / last_jump - 1.0).abs() < 0.1;
@@ -121,7 +126,7 @@ impl LineSearch<'_> {
         for _ in 0..CORRECTIONS {
             let (shift, change) = (self.frame.step(&start.x, &point.x), self.change(&point.values));
             let settled = point.score.is_feasible() && (self.linear.components == 1 || change < 0.25 * slope);
-            if settled || point.score.violation == f64::INFINITY {
+            if settled || self.has_failed(&point) {
                 break;
             }
             let errors = difference(&point.values, &self.linear.predict(&shift));

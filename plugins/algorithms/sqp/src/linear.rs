@@ -1,6 +1,7 @@
 //! The problem linearised at one point.
 
 use crate::frame::Frame;
+use crate::projection::HalfSpace;
 use crate::vector::{add_scaled, dot, norm};
 use optiplug_sdk::Point;
 
@@ -17,6 +18,8 @@ pub struct Linearisation {
     pub upper: Vec<f64>,
     /// The range to aim for in each constraint: inside its tolerance by more than its noise.
     pub bands: Vec<(f64, f64)>,
+    /// Further limits on the step.
+    pub walls: Vec<HalfSpace>,
 }
 
 impl Linearisation {
@@ -24,8 +27,9 @@ impl Linearisation {
     pub fn new(frame: &Frame, point: Point, gradients: Vec<Vec<f64>>, mut noise: Vec<f64>) -> Self {
         let spacing = frame.spacing(&point.x);
         for (noise, gradient) in noise.iter_mut().zip(&gradients) {
-            *noise +=
-                gradient.iter().zip(&spacing).map(|(g, spacing)| (g * spacing).powi(2)).sum::<f64>().sqrt();
+            *noise += norm(
+                &gradient.iter().zip(&spacing).map(|(slope, spacing)| slope * spacing).collect::<Vec<_>>(),
+            );
         }
         let components = frame.problem.components;
         let bands = frame.problem.constraints.iter().zip(&noise[components..]).map(|(constraint, noise)| {
@@ -33,7 +37,7 @@ impl Linearisation {
             if constraint.equality { (-edge.max(0.0), edge.max(0.0)) } else { (f64::NEG_INFINITY, edge) }
         });
         let (lower, upper) = frame.room(&point.x);
-        Self { bands: bands.collect(), point, gradients, noise, components, lower, upper }
+        Self { bands: bands.collect(), walls: Vec::new(), point, gradients, noise, components, lower, upper }
     }
 
     /// The values expected after `step`.
@@ -56,6 +60,16 @@ impl Linearisation {
         let excess =
             |(value, (lower, upper)): (&f64, &(f64, f64))| (value - upper).max(lower - value).max(0.0);
         values[self.components..].iter().zip(&self.bands).map(excess)
+    }
+
+    /// Whether `values` break a constraint that is met and flat here, such as a yes/no output.
+    /// No gradient leads back from there, so such a point is as bad as a failed one.
+    pub fn is_barred(&self, values: &[f64]) -> bool {
+        let excesses = self.excesses(values).zip(self.excesses(&self.point.values));
+        let mut each = excesses.zip(&self.gradients[self.components..]);
+        each.any(|((there, here), gradient)| {
+            there > 0.0 && here == 0.0 && gradient.iter().all(|&slope| slope == 0.0)
+        })
     }
 
     /// The gradient of the Lagrangian.

@@ -124,6 +124,9 @@ impl Subproblem<'_> {
                 owners.push((index, sign));
             }
         }
+        for HalfSpace { normal, limit } in &linear.walls {
+            spaces.push(HalfSpace { normal: row(normal), limit: limit - dot(normal, &direction) });
+        }
         let solve = |spaces: &[HalfSpace]| {
             let (w, multipliers) = project(origin.clone(), spaces.to_vec())?;
             Some((factor.back(&w[..free.len()]), multipliers))

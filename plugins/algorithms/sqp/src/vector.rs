@@ -2,8 +2,10 @@
 
 pub use optiplug_linalg::{add_scaled, dot};
 
+/// The Euclidean length, also where its square would overflow or vanish.
 pub fn norm(a: &[f64]) -> f64 {
-    dot(a, a).sqrt()
+    let square = dot(a, a);
+    if square.is_normal() { square.sqrt() } else { a.iter().fold(0.0, |length, value| value.hypot(length)) }
 }
 
 /// The largest magnitude in `a`.

@@ -1,13 +1,14 @@
-//! Places where the model fails or its objective jumps, kept as extra bounds so that a descent slides
-//! along them. Simulators have such limits on single variables more often than on combinations.
+//! Places where the model fails or its objective jumps, kept as planes so that a descent slides along them.
 
 use crate::frame::Frame;
 use crate::linear::Linearisation;
+use crate::projection::HalfSpace;
+use crate::vector::{dot, norm, scaled};
 use optiplug_sdk::{Result, Results, Run, Status};
 
 /// The most coordinates that are tested for one obstacle.
 const SUSPECTS: usize = 100;
-const BISECTIONS: usize = 12;
+const BISECTIONS: usize = 11;
 
 /// A step that ran into something.
 pub struct Obstacle {
@@ -16,19 +17,18 @@ pub struct Obstacle {
     pub jump: f64,
 }
 
-/// The last good value of one coordinate, in one direction.
+/// A half-space of the steps from `origin`, with a unit normal.
 struct Wall {
-    coordinate: usize,
-    upwards: bool,
-    at: f64,
+    origin: Vec<f64>,
+    space: HalfSpace,
 }
 
 #[derive(Default)]
 pub struct Walls(Vec<Wall>);
 
 impl Walls {
-    /// Finds the coordinates that meet `obstacle` on their own, and how far each can go from the point
-    /// of `linear`. Returns whether there were any.
+    /// Lays a plane through the places where each coordinate alone meets `obstacle`, which lies near the
+    /// point of `linear`. Returns whether any did.
     pub fn locate(
         &mut self,
         run: &mut Run,
@@ -36,52 +36,69 @@ impl Walls {
         linear: &Linearisation,
         obstacle: &Obstacle,
     ) -> Result<bool> {
-        let Obstacle { step, jump } = obstacle;
-        let mut suspects: Vec<usize> = (0..step.len()).filter(|&i| step[i] != 0.0).collect();
-        suspects.sort_by(|&a, &b| step[b].abs().total_cmp(&step[a].abs()));
-        // For each suspect, a distance that is good and one that may not be.
-        let mut brackets: Vec<_> =
-            suspects.into_iter().take(SUSPECTS).map(|i| (i, 0.0, 2.0 * step[i])).collect();
-        let alone = |i: usize, distance: f64| {
-            (0..step.len()).map(|j| if i == j { distance } else { 0.0 }).collect::<Vec<_>>()
-        };
-        let mut results = Results::default();
-        for round in 0..=BISECTIONS {
-            let steps: Vec<_> =
-                brackets.iter().map(|&(i, good, bad)| alone(i, f64::midpoint(good, bad))).collect();
-            let batch: Vec<f64> = steps.iter().flat_map(|step| frame.moved(&linear.point.x, step)).collect();
+        let (Obstacle { step, jump }, mut results) = (obstacle, Results::default());
+        let mut blocked = |batch: Vec<f64>| -> Result<Vec<bool>> {
             run.evaluate(&batch, &mut results)?;
-            for (place, (i, good, bad)) in brackets.iter_mut().enumerate() {
-                let rise = results.score(place).objective - linear.objective(&linear.predict(&steps[place]));
-                let blocked = results.status(place) != Status::Rejected && rise >= 0.7 * jump;
-                *(if blocked { bad } else { good }) = steps[place][*i];
-            }
-            brackets.retain(|&(_, good, _)| round > 0 || good == 0.0);
-            if brackets.is_empty() {
-                return Ok(false);
+            let judge = |(place, x): (usize, &[f64])| {
+                let expected = linear.objective(&linear.predict(&frame.step(&linear.point.x, x)));
+                linear.is_barred(results.values(place))
+                    || results.status(place) != Status::Rejected
+                        && results.score(place).objective - expected >= 0.7 * jump
+            };
+            Ok(batch.chunks(linear.point.x.len()).enumerate().map(judge).collect())
+        };
+        // The point itself may be so close to the wall that its distances are lost in rounding.
+        let behind = frame.moved(&linear.point.x, &scaled(-1.0, step));
+        let origin = if blocked(behind.clone())?[0] { linear.point.x.clone() } else { behind };
+        let along = |i: usize, distance: f64| {
+            frame.moved(
+                &origin,
+                &(0..step.len()).map(|j| if i == j { distance } else { 0.0 }).collect::<Vec<_>>(),
+            )
+        };
+
+        let mut suspects: Vec<usize> = (0..step.len()).collect();
+        suspects.sort_by(|&a, &b| step[b].abs().total_cmp(&step[a].abs()));
+        // Far away, curvature would pass for a jump.
+        let far = norm(step) * if jump.is_finite() { 2.5 } else { 50.0 };
+        let rays: Vec<(usize, f64)> =
+            suspects.into_iter().take(SUSPECTS).flat_map(|i| [(i, far), (i, -far)]).collect();
+        let hits = blocked(rays.iter().flat_map(|&(i, distance)| along(i, distance)).collect())?;
+        let mut brackets: Vec<_> = rays
+            .into_iter()
+            .zip(hits)
+            .filter(|ray| ray.1)
+            .map(|((i, bad), _)| (i, 1e-3 * bad, bad))
+            .collect();
+        if brackets.is_empty() {
+            return Ok(false);
+        }
+        let middle = |good: f64, bad: f64| good * (bad / good).sqrt();
+        for _ in 0..BISECTIONS {
+            let hits =
+                blocked(brackets.iter().flat_map(|&(i, good, bad)| along(i, middle(good, bad))).collect())?;
+            for ((_, good, bad), hit) in brackets.iter_mut().zip(hits) {
+                *(if hit { bad } else { good }) = middle(*good, *bad);
             }
         }
-        for (coordinate, good, bad) in brackets {
-            let at = frame.moved(&linear.point.x, &alone(coordinate, good))[frame.reals[coordinate]];
-            self.0.push(Wall { coordinate, upwards: bad > 0.0, at });
+
+        let mut normal = vec![0.0; step.len()];
+        brackets.into_iter().for_each(|(i, good, _)| normal[i] += good.recip());
+        let limit = norm(&normal).recip();
+        if limit.is_finite() {
+            let normal = scaled(limit, &normal);
+            self.0.retain(|wall| dot(&wall.space.normal, &normal) < 0.9);
+            self.0.push(Wall { origin, space: HalfSpace { normal, limit } });
         }
-        Ok(true)
+        Ok(limit.is_finite())
     }
 
-    /// Narrows the steps that `linear` allows.
-    pub fn confine(&self, frame: &Frame, linear: &mut Linearisation) {
-        for &Wall { coordinate: i, upwards, at } in &self.0 {
-            let distance = (at - linear.point.x[frame.reals[i]]) / frame.units[i];
-            if upwards {
-                linear.upper[i] = linear.upper[i].min(distance.max(0.0));
-            } else {
-                linear.lower[i] = linear.lower[i].max(distance.min(0.0));
-            }
-        }
-    }
-
-    /// Forgets the walls, which may lie elsewhere by now. Returns whether there were any.
-    pub fn clear(&mut self) -> bool {
-        !std::mem::take(&mut self.0).is_empty()
+    /// The steps from `x` that the walls allow. A step of 0 is among them.
+    pub fn around(&self, frame: &Frame, x: &[f64]) -> Vec<HalfSpace> {
+        let shifted = |Wall { origin, space }: &Wall| HalfSpace {
+            limit: (space.limit - dot(&space.normal, &frame.step(origin, x))).max(0.0),
+            normal: space.normal.clone(),
+        };
+        self.0.iter().map(shifted).collect()
     }
 }

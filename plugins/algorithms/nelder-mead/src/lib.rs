@@ -41,7 +41,7 @@ impl Algorithm for NelderMead {
         let size =
             number("size", 0.05, (1e-15, 1.0), "the edges of the first simplex, as a share of each range");
         let tolerance =
-            number("tolerance", 1e-9, (1e-15, 1.0), "the size at which the simplex has converged");
+            number("tolerance", 1e-12, (1e-15, 1.0), "the size at which the simplex has converged");
         let reflection = number("reflection", 1.0, (0.1, 10.0), "how far the worst vertex is mirrored");
         let mut adaptive =
             |name, min: f64, max: f64, help| setup.param(Param::optional(name).range(min, max).help(help));

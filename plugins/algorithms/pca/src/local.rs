@@ -3,7 +3,7 @@
 use crate::chain::Particle;
 use optiplug_sdk::{AlgorithmName, Kind, Param, Result, Run, Score, Setup, Subrun};
 
-/// The evaluations for each variable that one search is allowed on a plain problem.
+/// The evaluations for each variable that one search is allowed without constraints.
 const ALLOWANCE: usize = 200;
 /// The half-widths of the boxes in which the best point is polished, as shares of each range.
 const ZOOMS: [f64; 4] = [1.0, 1e-2, 1e-4, 1e-6];
@@ -41,9 +41,11 @@ impl Local {
                 .param(Param::new("local", AlgorithmName(default.to_owned())).help(
                     "the algorithm that improves an absorbed point: a name or a path, with parameters",
                 )),
-            evaluations: setup.param(Param::optional("local_evaluations").min(1).help(
-                "the most in one local search; default 200 a variable, 1000 with constraints or minimize_max",
-            )),
+            evaluations: setup.param(
+                Param::optional("local_evaluations")
+                    .min(1)
+                    .help("the most in one local search; default 200 a variable, or 1000 with constraints"),
+            ),
             polish: setup.param(
                 Param::new("polish", true).help("search again, in ever smaller boxes, around the best point"),
             ),
@@ -101,7 +103,7 @@ impl Local {
 
     fn allowance(&self, run: &Run) -> u64 {
         let problem = run.problem();
-        let per_variable = if problem.value_count() == 1 { ALLOWANCE } else { 5 * ALLOWANCE };
+        let per_variable = if problem.constraints.is_empty() { ALLOWANCE } else { 5 * ALLOWANCE };
         self.evaluations.unwrap_or(per_variable * problem.dimension()) as u64
     }
 }

@@ -41,6 +41,8 @@ impl Streams {
 #[derive(Clone)]
 pub(crate) struct Breeder {
     /// The box, widened by a half for discrete coordinates so that every whole number has an equal share.
+    ranges: Vec<(f64, f64)>,
+    /// The bounds that trials are kept within.
     lower: Vec<f64>,
     upper: Vec<f64>,
     weight: f64,
@@ -63,12 +65,18 @@ impl Breeder {
     fn within(lower: Vec<f64>, upper: Vec<f64>, weight: f64, crossover: f64, mut rng: Rng) -> Self {
         let threshold = (crossover * f64::from(1 << CHANCE_BITS)).round() as i64;
         let streams = Streams(from_fn(|_| from_fn(|_| rng.bits())));
-        Self { lower, upper, weight, threshold, rng, streams, words: Vec::new() }
+        let ranges = lower.iter().copied().zip(upper.iter().copied()).collect();
+        Self { ranges, lower, upper, weight, threshold, rng, streams, words: Vec::new() }
+    }
+
+    /// Lets trials leave the box in this coordinate, for the caller to bring back.
+    pub fn release(&mut self, coordinate: usize) {
+        (self.lower[coordinate], self.upper[coordinate]) = (f64::MIN, f64::MAX);
     }
 
     /// Fills `points` uniformly from the box.
     pub fn scatter(&mut self, points: &mut [f64]) {
-        for (value, (lower, upper)) in points.iter_mut().zip(self.lower.iter().zip(&self.upper).cycle()) {
+        for (value, (lower, upper)) in points.iter_mut().zip(self.ranges.iter().cycle()) {
             // A weighted mean, as the width of a box may overflow.
             let share = self.rng.uniform();
             *value = ((1.0 - share) * lower + share * upper).clamp(*lower, *upper);

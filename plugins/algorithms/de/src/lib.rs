@@ -77,6 +77,8 @@ impl Algorithm for DifferentialEvolution {
         let problem = run.problem();
         let mut breeder = Breeder::new(&problem, self.weight, self.crossover, run.rng());
         let projection = Projection::new(&problem, self.projection);
+        // The projection clips these itself, and so reaches optima on their bounds exactly.
+        projection.coordinates().for_each(|coordinate| breeder.release(coordinate));
         self.evolve(run, &problem.starts, &mut breeder, &projection)?;
         if !self.restart {
             return Ok(());

@@ -1,7 +1,8 @@
 //! Moves points onto the linear equalities, by projecting onto them and clipping to the box in turn.
 //!
-//! Distances are measured in widths of the box, so the units of the variables do not matter. Equalities that
-//! contradict earlier ones are left to the penalty, and the run then reports its least violation.
+//! Variables with ranges of like size are taken to share a unit, and distance is Euclidean. Otherwise it is measured
+//! in widths of the box, or the narrowest variable would be thrown from bound to bound. Equalities that contradict
+//! earlier ones are left to the penalty, and the run then reports its least violation.
 
 use optiplug_linalg::{add_scaled, dot};
 use optiplug_sdk::{Condition, Kind, Problem};
@@ -11,6 +12,8 @@ const MOST_ROUNDS: usize = 200;
 const SETTLED: f64 = 0.01;
 /// A row that orthogonalising shortens to this share of its length depends on the earlier ones.
 const DEPENDENT: f64 = 1e-10;
+/// Ranges that differ by no more than this factor are of like size.
+const LIKE_SIZE: f64 = 10.0;
 
 /// The plane `normal · x + constant = 0`.
 struct Plane {
@@ -41,10 +44,13 @@ impl<'a> Projection<'a> {
                 *most = most.max(coefficient.abs() / tolerance).min(f64::MAX);
             }
         }
+        let involved = (0..problem.dimension()).filter(|&i| sensitivity[i] > 0.0).map(|i| problem.width(i));
+        let one_unit = involved.clone().fold(0.0, f64::max) <= LIKE_SIZE * involved.fold(f64::MAX, f64::min);
+        let unit = |i: usize| if one_unit { 1.0 } else { problem.width(i) };
         let planes = |moves: fn(Kind) -> bool| {
-            let reach = |i: usize| if moves(problem.kinds[i]) { problem.width(i) } else { 0.0 };
-            let widths: Vec<f64> = (0..problem.dimension()).map(reach).collect();
-            orthonormalise(linear.clone().map(|(row, _)| (row.coefficients.clone(), row.constant)), &widths)
+            let reach = |i: usize| if moves(problem.kinds[i]) { unit(i) } else { 0.0 };
+            let units: Vec<f64> = (0..problem.dimension()).map(reach).collect();
+            orthonormalise(linear.clone().map(|(row, _)| (row.coefficients.clone(), row.constant)), &units)
         };
         let discrete =
             sensitivity.iter().zip(&problem.kinds).any(|(&most, &kind)| most > 0.0 && kind != Kind::Real);
@@ -55,6 +61,11 @@ impl<'a> Projection<'a> {
     /// Whether repaired points meet this constraint, as far as the box allows.
     pub fn meets(&self, condition: &Condition) -> bool {
         !self.planes.is_empty() && condition.equality && condition.linear.is_some()
+    }
+
+    /// The coordinates that appear in a linear equality.
+    pub fn coordinates(&self) -> impl Iterator<Item = usize> {
+        (0..self.sensitivity.len()).filter(|&i| !self.planes.is_empty() && self.sensitivity[i] > 0.0)
     }
 
     pub fn repair(&self, points: &mut [f64]) {
@@ -89,9 +100,9 @@ impl<'a> Projection<'a> {
     }
 }
 
-/// Gram-Schmidt on the rows, in coordinates scaled by `widths`. A coordinate of width 0 does not move.
-fn orthonormalise(rows: impl Iterator<Item = (Vec<f64>, f64)>, widths: &[f64]) -> Vec<Plane> {
-    let length = |normal: &[f64]| normal.iter().zip(widths).map(|(a, width)| a * width).fold(0.0, f64::hypot);
+/// Gram-Schmidt on the rows, in coordinates measured in `units`. A coordinate whose unit is 0 does not move.
+fn orthonormalise(rows: impl Iterator<Item = (Vec<f64>, f64)>, units: &[f64]) -> Vec<Plane> {
+    let length = |normal: &[f64]| normal.iter().zip(units).map(|(a, unit)| a * unit).fold(0.0, f64::hypot);
     let mut planes: Vec<Plane> = Vec::new();
     for (mut normal, mut constant) in rows {
         let before = length(&normal);
@@ -104,7 +115,7 @@ fn orthonormalise(rows: impl Iterator<Item = (Vec<f64>, f64)>, widths: &[f64]) -
         let after = length(&normal);
         if after > DEPENDENT * before {
             normal.iter_mut().for_each(|a| *a /= after);
-            let step = normal.iter().zip(widths).map(|(a, width)| a * width * width).collect();
+            let step = normal.iter().zip(units).map(|(a, unit)| a * unit * unit).collect();
             planes.push(Plane { normal, constant: constant / after, step });
         }
     }

@@ -13,17 +13,22 @@ pub struct Starts {
     /// The user's starts that have not been used.
     given: VecDeque<Vec<f64>>,
     vary: bool,
+    /// The coordinates that are not real.
+    discrete: Vec<usize>,
     best: Option<Point>,
 }
 
 impl Starts {
     /// The starts for `run`.
     pub fn new(run: &mut Run) -> Self {
+        let problem = run.problem();
+        let discrete = (0..problem.dimension()).filter(|&i| problem.kinds[i] != Kind::Real).collect();
         Self {
-            problem: run.problem(),
+            given: problem.starts.clone().into(),
+            problem,
             rng: run.rng(),
-            given: run.problem().starts.clone().into(),
             vary: true,
+            discrete,
             best: None,
         }
     }
@@ -39,6 +44,9 @@ impl Starts {
             self.vary = !self.vary;
             let x = match self.given.pop_front() {
                 Some(start) => start,
+                None if !self.discrete.is_empty() && self.rng.uniform() < 0.85 => {
+                    self.neighbour(best.x.clone())
+                }
                 None if self.vary && best.score.is_feasible() => self.variation(best.x.clone()),
                 None => self.anywhere(),
             };
@@ -85,6 +93,27 @@ impl Starts {
             (0..x.len()).filter(|&i| problem.width(i) >= 1e20).for_each(|i| x[i] = near[i]);
         }
         x
+    }
+
+    /// Moves one or a few discrete coordinates to a neighbouring value. The descent that follows lets
+    /// the real ones make up for that, which a search that moves both at once rarely manages.
+    fn neighbour(&mut self, mut x: Vec<f64>) -> Vec<f64> {
+        let other = self.anywhere();
+        loop {
+            let i = self.discrete[self.rng.below(self.discrete.len())];
+            let stride = self.problem.width(i).min(1e3).powf(self.rng.uniform().powi(4)).floor();
+            let step = if self.rng.uniform() < 0.5 { stride } else { -stride };
+            let inside = (self.problem.lower[i]..=self.problem.upper[i]).contains(&(x[i] + step));
+            x[i] = if self.problem.kinds[i] == Kind::Choice {
+                other[i]
+            } else {
+                x[i] + if inside { step } else { -step }
+            };
+            if self.rng.uniform() < 0.5 {
+                self.problem.snap(&mut x);
+                return x;
+            }
+        }
     }
 
     /// Either draws some coordinates anew, or moves all ordered ones a little.

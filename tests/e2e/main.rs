@@ -2,3 +2,10 @@
 mod local_search;
 mod collision;
 mod linearization_and_simplex;
+mod abi_drift;
+mod adaptive_gradient;
+mod guides;
+mod nozzle;
+mod sdk;
+mod sdk_build;
+mod sdk_examples;

@@ -91,6 +91,11 @@ pub struct Bench {
 }
 
 impl Bench {
+    /// Takes this command.
+    pub fn new(command: PathBuf) -> Self {
+        Self { command }
+    }
+
     /// Takes the command that `OPTIPLUG` names, or else has cargo build it for release.
     pub fn find() -> Self {
         if let Some(command) = std::env::var_os("OPTIPLUG") {

@@ -6,6 +6,7 @@ mod averaging;
 mod baselines;
 mod collision;
 pub mod harness;
+pub mod nozzle;
 pub mod report;
 
 use harness::Bench;
@@ -20,4 +21,5 @@ pub const FAMILIES: &[(&str, Family)] = &[
     ("averaging", averaging::measure),
     ("baselines", baselines::measure),
     ("collision", collision::measure),
+    ("nozzle", nozzle::measure),
 ];

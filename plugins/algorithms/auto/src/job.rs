@@ -41,9 +41,8 @@ impl<'a> Job<'a> {
     }
 
     /// One global search along each axis. Real variables are left for other parts to polish.
-    pub fn axes(why: &'static str, facts: &Facts) -> Self {
-        let job = Self::new("coordinate-search", why);
-        if facts.is_mixed() { job.with("sweeps", 2) } else { job.with("rounds", 1).with("sweeps", 0) }
+    pub fn axes(why: &'static str) -> Self {
+        Self::new("coordinate-search", why).with("rounds", 1).with("sweeps", 0)
     }
 
     /// Sets a parameter. `Debug` writes numbers, flags and plain words as a study would.

@@ -31,10 +31,10 @@ impl Findings {
     fn search_axes(&mut self, team: &mut Team) -> Result<()> {
         self.separable = team.facts.constraints == 0 && survey::is_separable(team)?;
         if self.separable {
-            self.improve(team, Job::axes("the variables act independently", &team.facts), Strategy::Axes)
+            self.improve(team, Job::axes("the variables act independently"), Strategy::Axes)
         } else if team.facts.is_mixed() {
-            let job = Job::axes("it tries the values of each discrete variable", &team.facts);
-            self.improve(team, job.with("rounds", 2), Strategy::Wide)
+            let job = Job::axes("it tries the values of each discrete variable");
+            self.improve(team, job, Strategy::Wide)
         } else {
             Ok(())
         }
@@ -53,16 +53,15 @@ pub fn under_noise(team: &mut Team) -> Result<()> {
 /// A local descent, a search along the axes if that suits, and CMA-ES, each from the best point.
 pub fn play(team: &mut Team) -> Result<Findings> {
     let mut findings = Findings { separable: false, leader: Strategy::Wide };
-    let started = team.best_score().is_valid();
-    if !started {
+    if !team.best_score().is_valid() {
         survey::sample(team)?;
     }
     if team.run.progress().left.is_some_and(|left| left < 3 * team.facts.gradient_cost()) {
         team.say("no local search: the budget allows fewer than three gradients");
     } else {
-        let (local, eager) = (team.facts.reals > 0, started || team.problem.gradients);
+        let (local, eager) = (team.facts.reals > 0, team.problem.gradients);
         if local && eager {
-            findings.descend(team, "a start or the model's gradients make a local search the quickest")?;
+            findings.descend(team, "the model's gradients make a local search the quickest")?;
         }
         if team.facts.bounded {
             findings.search_axes(team)?;
@@ -77,8 +76,9 @@ pub fn play(team: &mut Team) -> Result<Findings> {
         // Along constraints it needs thousands of evaluations just to confirm what SQP has found.
         job = job.stall(50 * (team.facts.size as u64 + 2));
     }
-    let before = team.run.best();
-    findings.improve(team, job.with("step", 0.1), Strategy::Wide)?;
+    // Whole numbers need steps that reach the next value.
+    let (before, step) = (team.run.best(), if team.facts.is_mixed() { 0.2 } else { 0.1 });
+    findings.improve(team, job.with("step", step), Strategy::Wide)?;
     if team.facts.constraints > 0 && team.run.best() != before {
         team.polish()?;
     }

@@ -12,6 +12,8 @@ use std::fmt;
 pub enum Strategy {
     /// Local descents from random points: for a few smooth basins in no order.
     Multistart,
+    /// Local descents from variations of the best point: for smooth basins that lie in a funnel.
+    Hops,
     /// CMA-ES over the whole box with growing populations: for ripples on a broad trend.
     Wide,
     /// CMA-ES close to the best point: for ripples on a trend that shows only at a small scale.
@@ -31,6 +33,7 @@ impl fmt::Display for Strategy {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.write_str(match self {
             Self::Multistart => "sqp from random starts",
+            Self::Hops => "sqp from variations of the best point",
             Self::Wide => "cmaes with growing populations",
             Self::Narrow => "cmaes near the best point",
             Self::Evolution => "lshade",
@@ -41,14 +44,21 @@ impl fmt::Display for Strategy {
 }
 
 impl Strategy {
-    pub const ALL: [Self; 6] =
-        [Self::Multistart, Self::Wide, Self::Narrow, Self::Evolution, Self::Axes, Self::Neighbours];
+    pub const ALL: [Self; 7] = [
+        Self::Multistart,
+        Self::Hops,
+        Self::Wide,
+        Self::Narrow,
+        Self::Evolution,
+        Self::Axes,
+        Self::Neighbours,
+    ];
 
     /// Its share of the budget before any results are in; 0 if it does not suit the problem.
     pub fn prior(self, facts: &Facts, separable: bool) -> f64 {
         let (mixed, constrained) = (facts.is_mixed(), facts.constraints > 0);
         match self {
-            Self::Multistart | Self::Narrow | Self::Neighbours if facts.reals == 0 => 0.0,
+            Self::Multistart | Self::Hops | Self::Narrow | Self::Neighbours if facts.reals == 0 => 0.0,
             Self::Evolution | Self::Axes if !facts.bounded => 0.0,
             Self::Multistart => match (constrained, mixed) {
                 (true, false) => 3.0,
@@ -56,6 +66,14 @@ impl Strategy {
                 (false, false) => 0.15,
                 (false, true) => 0.02,
             },
+            Self::Hops if constrained => {
+                if mixed {
+                    0.5
+                } else {
+                    4.0
+                }
+            }
+            Self::Hops => 0.05,
             Self::Wide => 1.0,
             Self::Narrow if mixed || constrained => 0.1,
             Self::Narrow => 0.3,
@@ -72,7 +90,7 @@ impl Strategy {
     pub fn cost(self, facts: &Facts, turn: u32) -> u64 {
         let size = facts.size as u64;
         match self {
-            Self::Multistart => 30 * facts.gradient_cost(),
+            Self::Multistart | Self::Hops => 30 * facts.gradient_cost(),
             Self::Wide | Self::Narrow => self.population(facts, turn) as u64 * (40 + 4 * size),
             Self::Evolution if facts.is_mixed() => (600 * size) << turn.min(8),
             Self::Evolution => (2000 * size) << turn.min(8),
@@ -83,7 +101,7 @@ impl Strategy {
     /// Whether SQP is likely to add digits to its answers.
     pub fn leaves_rough(self, facts: &Facts) -> bool {
         match self {
-            Self::Multistart => false,
+            Self::Multistart | Self::Hops => false,
             Self::Wide | Self::Narrow => facts.constraints > 0,
             Self::Evolution | Self::Axes | Self::Neighbours => true,
         }
@@ -105,16 +123,21 @@ impl Strategy {
             |why| Job::cmaes(why, facts).with("population", self.population(facts, turn)).against(best);
         let job = match self {
             Self::Multistart => Job::sqp("another start may lie in a better basin", facts).against(best),
+            Self::Hops => Job::sqp("a neighbouring basin may be better", facts).against(best),
             Self::Wide => cmaes("a larger population sees through more ripples"),
             Self::Narrow => cmaes("a better optimum may lie close to the best one")
                 .with("step", NARROW_STEPS[turn as usize % NARROW_STEPS.len()]),
             Self::Evolution => Job::new("lshade", "a population can combine the parts of several optima")
                 .with("restarts", 0)
                 .at_most(self.cost(facts, turn)),
-            Self::Axes => Job::axes("each variable may have a better value far away", facts),
+            Self::Axes => Job::axes("each variable may have a better value far away"),
             Self::Neighbours => return neighbours::sweep(team, turn % 2 == 1),
         };
-        let start = if self == Self::Narrow { team.best_point() } else { team.fresh_start() };
+        let start = match self {
+            Self::Narrow => team.best_point(),
+            Self::Hops => team.variation(),
+            _ => team.fresh_start(),
+        };
         team.solve(job.from(&start).routine(turn > 3))
     }
 }

@@ -4,38 +4,26 @@ use crate::team::Team;
 use optiplug_sdk::{Result, Results};
 
 /// The batches of random points after which the other methods get their chance.
-const MOST_BATCHES: usize = 100;
+const MOST_BATCHES: usize = 1000;
 
-/// Evaluates a few random points, and then the centroid of the better ones.
+/// Evaluates random points: one batch, or more while all of them are equally infeasible.
 ///
-/// On a bowl, however rough, the centroid is far better than any of them.
+/// Failures and yes/no constraints show no way to go, and then no method beats chance.
 pub fn sample(team: &mut Team) -> Result<()> {
-    let size = team.facts.size;
     let count = team.facts.population(1);
-    let (mut points, mut results) = (Vec::new(), Results::default());
-    let (mut batches, mut valid) = (0, 0);
-    let mut order: Vec<usize>;
-    loop {
-        points.clear();
-        (0..count).for_each(|_| points.extend(team.random_point()));
+    let (mut results, mut tried, mut valid) = (Results::default(), 0, 0);
+    for _ in 0..MOST_BATCHES {
+        let points: Vec<f64> = (0..count).flat_map(|_| team.random_point()).collect();
         team.run.evaluate(&points, &mut results)?;
-        order = (0..count).filter(|&row| results.score(row).is_valid()).collect();
-        (batches, valid) = (batches + 1, valid + order.len());
-        // Failures and yes/no constraints show no way to go, and then no method beats chance.
+        tried += count;
+        valid += (0..count).filter(|&row| results.score(row).is_valid()).count();
         let first = results.violations()[0];
-        if first == 0.0 || results.violations().iter().any(|&other| other != first) || batches == MOST_BATCHES
-        {
+        if first == 0.0 || results.violations().iter().any(|&other| other != first) {
             break;
         }
     }
-    team.say(&format!("{valid} of {} random points have a result", batches * count));
-    team.mostly_fails = 2 * valid < batches * count;
-    order.sort_by(|&a, &b| results.score(a).rank(&results.score(b)));
-    order.truncate(count / 2);
-    if order.len() > 1 {
-        let mean = |index| order.iter().map(|row| points[row * size + index] / order.len() as f64).sum();
-        team.run.evaluate_one(&(0..size).map(mean).collect::<Vec<f64>>())?;
-    }
+    team.say(&format!("{valid} of {tried} random points have a result"));
+    team.mostly_fails = 2 * valid < tried;
     Ok(())
 }
 

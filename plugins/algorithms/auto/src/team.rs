@@ -74,6 +74,22 @@ impl<'a> Team<'a> {
         x
     }
 
+    /// The best point, with either a few coordinates drawn anew or all of them moved a little.
+    pub fn variation(&mut self) -> Vec<f64> {
+        let (mut x, other) = (self.best_point(), self.random_point());
+        if self.rng.uniform() < 0.5 {
+            for _ in 0..=self.rng.below(3) {
+                let coordinate = self.rng.below(x.len());
+                x[coordinate] = other[coordinate];
+            }
+        } else {
+            let reach = libm::exp10(self.rng.between(-1.5, -0.3));
+            x.iter_mut().zip(other).for_each(|(x, other)| *x += reach * (other - *x));
+        }
+        self.problem.snap(&mut x);
+        x
+    }
+
     /// Refines the real variables of the best point.
     pub fn polish(&mut self) -> Result<()> {
         if self.facts.reals > 0 {

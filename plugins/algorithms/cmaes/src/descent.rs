@@ -13,7 +13,7 @@ use crate::surrogate::Surrogate;
 use optiplug_sdk::{Result, Results, Rng, Run};
 
 /// After this many generations in a row that show no way, a descent gives up.
-const MOST_BLIND: usize = 12;
+const MOST_BLIND: usize = 20;
 
 /// The settings of a descent.
 pub struct Descent<'a> {
@@ -72,7 +72,7 @@ impl Descent<'_> {
                 if blind == MOST_BLIND {
                     break End::Lost;
                 }
-                self.grope(&mut gaussian, &refuge);
+                self.grope(&mut gaussian, &refuge, blind, rng);
                 continue;
             }
             blind = 0;
@@ -112,15 +112,19 @@ impl Descent<'_> {
         Ok(Outcome { end, samples, level: level.is_finite().then_some(level) })
     }
 
-    /// After a generation that shows no way, draws in around a point that worked, or else looks wider.
-    fn grope(&self, gaussian: &mut Gaussian, refuge: &[f64]) {
-        if refuge.is_empty() {
+    /// After `blind` generations that showed no way, draws in around a good point. Without one it
+    /// looks wider, and then anywhere.
+    fn grope(&self, gaussian: &mut Gaussian, refuge: &[f64], blind: usize, rng: &mut Rng) {
+        let space = self.space;
+        if !refuge.is_empty() {
+            gaussian.mean = space.project(refuge);
+            gaussian.widen(0.4);
+        } else if blind < 3 {
             gaussian.widen(1.5);
         } else {
-            gaussian.mean = self.space.project(refuge);
-            gaussian.widen(0.4);
+            *gaussian = space.gaussian(&space.unit.random_point(space.problem, rng), 0.1, self.diagonal);
         }
-        self.space.confine(gaussian);
+        space.confine(gaussian);
     }
 
     fn recommend(&self, run: &mut Run, mean: &[f64], choices: &Choices) {

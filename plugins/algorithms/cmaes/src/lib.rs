@@ -7,6 +7,7 @@
 mod choices;
 mod correlation;
 mod descent;
+mod fit;
 mod gaussian;
 mod generation;
 mod history;

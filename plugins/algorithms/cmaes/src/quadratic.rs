@@ -5,7 +5,7 @@ use optiplug_linalg::{Matrix, add_scaled, dot};
 /// A fit needs this many points for each coefficient.
 const POINTS_PER_TERM: f64 = 1.1;
 /// Above this many variables, a fit with products of variables takes too long.
-const MOST_COUPLED: usize = 24;
+const MOST_COUPLED: usize = 22;
 /// The best point's residual weighs this many times as much as the worst one's.
 const BEST_WEIGHT: f64 = 20.0;
 

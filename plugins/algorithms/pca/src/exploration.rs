@@ -1,6 +1,7 @@
 //! Random tries near the particle, which moves to each improvement.
 
 use crate::chain::Particle;
+use optiplug_rounds::other_choice;
 use optiplug_sdk::{Kind, Param, Problem, Result, Results, Rng, Run, Score, Setup};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,10 +73,7 @@ impl Exploration {
                     let up = value == lower || (value < upper && rng.uniform() < 0.5);
                     x[coordinate] = if up { value + 1.0 } else { value - 1.0 };
                 }
-                Kind::Choice => {
-                    let other = lower + rng.below((upper - lower) as usize) as f64;
-                    x[coordinate] = if other < value { other } else { other + 1.0 };
-                }
+                Kind::Choice => x[coordinate] = other_choice(problem, rng, centre, coordinate),
             }
         }
     }

@@ -6,8 +6,8 @@ use std::{fs, io};
 
 use optiplug_sdk::{Error, Result, Setup};
 use serde_json::Value;
-use tempfile::TempDir;
 
+use crate::scratch::Scratch;
 use crate::settings::Settings;
 use crate::template::{Field, Fields, Filling, Template};
 use crate::text::normalise;
@@ -110,9 +110,9 @@ impl Contents {
         templates.flat_map(Template::fields)
     }
 
-    /// Makes a folder, which is removed when the result is dropped.
-    pub fn make(&self, filling: Filling) -> Result<TempDir> {
-        let folder = tempfile::Builder::new().prefix("optiplug-").tempdir().map_err(|error| {
+    /// Fills the empty folder `spare`, or else a new one.
+    pub fn make(&self, spare: Option<Scratch>, filling: Filling) -> Result<Scratch> {
+        let folder = spare.map_or_else(Scratch::new, Ok).map_err(|error| {
             Error::Fatal(format!(
                 "cannot make a folder for the program: {error}; set TMPDIR to one with room"
             ))

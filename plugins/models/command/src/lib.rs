@@ -11,6 +11,7 @@ mod launch;
 mod number;
 mod process;
 mod protocol;
+mod scratch;
 mod settings;
 mod template;
 mod text;

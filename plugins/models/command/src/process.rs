@@ -11,10 +11,12 @@ use crate::capture::{Capture, LOG_LIMIT, Window};
 const PATIENCE: Duration = Duration::from_millis(20);
 /// How long a program may take to end once its input is closed.
 const GRACE: Duration = Duration::from_secs(2);
-/// The size of a pipe, unless the program has changed it.
-const CHUNK: usize = 64 << 10;
+/// The most bytes of one read.
+const CHUNK: usize = 16 << 10;
 /// The most that a pipe can hold, in chunks.
-const CHUNKS_IN_PIPE: usize = 16;
+const CHUNKS_IN_PIPE: usize = 64;
+/// The place of standard error among the pipes.
+const STDERR: usize = 1;
 
 pub(crate) struct Process {
     child: Child,
@@ -45,6 +47,10 @@ impl Process {
             stderr: Capture::new(Window::Last(LOG_LIMIT)),
             command_line: format!("{command:?}"),
         })
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
     }
 
     /// Collects the output until the program has ended.
@@ -98,9 +104,13 @@ impl Process {
             let Some(pipe) = self.pipes[stream].as_mut().filter(|_| watched[stream].revents != 0) else {
                 continue;
             };
-            match pipe.read(&mut self.chunk)? {
-                0 => self.pipes[stream] = None,
-                count => capture.push(&self.chunk[..count]),
+            let count = pipe.read(&mut self.chunk)?;
+            capture.push(&self.chunk[..count]);
+            if count == 0 {
+                self.pipes[stream] = None;
+            } else if stream == STDERR {
+                // Passed on as the model's own, it is what the host can still quote after a timeout.
+                let _ = io::stderr().write_all(&self.chunk[..count]);
             }
         }
         if let Some(pipe) = self.input.as_mut().filter(|_| watched[2].revents != 0) {

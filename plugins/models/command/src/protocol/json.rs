@@ -4,7 +4,6 @@ use std::process::Stdio;
 
 use optiplug_sdk::{Call, Error, Result, Setup};
 use serde_json::{Map, Value};
-use tempfile::TempDir;
 
 use super::{Check, Driver, continuous_slots, store_gradient};
 use crate::capture::{RESULTS_LIMIT, Window};
@@ -13,6 +12,7 @@ use crate::inputs::{self, Input};
 use crate::keep::Keeper;
 use crate::launch::Launcher;
 use crate::process::Process;
+use crate::scratch::Scratch;
 use crate::settings::Settings;
 use crate::template::{Fields, Filling, short_seed};
 use crate::text::quote;
@@ -36,7 +36,7 @@ pub(crate) struct Server {
     launcher: Launcher,
     keeper: Keeper,
     /// Started by the first evaluation, and again after a fault. The process ends before its folder goes.
-    running: Option<(Process, TempDir)>,
+    running: Option<(Process, Scratch)>,
 }
 
 impl Server {
@@ -74,9 +74,9 @@ impl Server {
         })
     }
 
-    fn start(&self) -> Result<(Process, TempDir)> {
+    fn start(&self) -> Result<(Process, Scratch)> {
         let filling = Filling { inputs: &[], x: &[], evaluation: 0, seed: 0 };
-        let folder = self.contents.make(filling)?;
+        let folder = self.contents.make(None, filling)?;
         let mut command = self.launcher.command(folder.path());
         command.args(self.launcher.arguments(filling)?).envs(UNBUFFERED).stdin(Stdio::piped());
         Ok((self.launcher.start(&mut command, Window::First(RESULTS_LIMIT))?, folder))

@@ -16,6 +16,7 @@ use crate::inputs::Input;
 use crate::keep::Keeper;
 use crate::launch::Launcher;
 use crate::process::Process;
+use crate::scratch::Scratch;
 use crate::settings::{Protocol, Settings};
 use crate::template::{Field, Fields, Filling, Template, short_seed};
 use crate::text::quote_end;
@@ -80,6 +81,8 @@ pub(crate) struct Once<E> {
     names: [Option<Template>; 2],
     stdin: Option<PathBuf>,
     verbatim: bool,
+    /// The emptied folder of the last evaluation.
+    spare: Option<Scratch>,
 }
 
 impl<E: Exchange> Once<E> {
@@ -111,7 +114,7 @@ impl<E: Exchange> Once<E> {
         }
         let (inputs, stdin) = (settings.inputs.clone(), settings.stdin.as_ref().map(PathBuf::from));
         let (keeper, verbatim) = (Keeper::new(settings), settings.verbatim);
-        Ok(Self { exchange, inputs, contents, launcher, keeper, names, stdin, verbatim })
+        Ok(Self { exchange, inputs, contents, launcher, keeper, names, stdin, verbatim, spare: None })
     }
 
     /// Starts the program in `folder`, and tells it the names of its `files`.
@@ -143,7 +146,7 @@ impl<E: Exchange> Once<E> {
 impl<E: Exchange> Driver for Once<E> {
     fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
         let filling = Filling { inputs: &self.inputs, x, evaluation: call.number(), seed: call.seed() };
-        let scratch = self.contents.make(filling)?;
+        let scratch = self.contents.make(self.spare.take(), filling)?;
         let folder = scratch.path();
         let name =
             |template: &Template| template.fill(filling).map(|name| PathBuf::from(OsString::from_vec(name)));
@@ -164,6 +167,7 @@ impl<E: Exchange> Driver for Once<E> {
         let ending = || format!("`{}` ended with {status}", self.launcher.name);
         let cause = if self.exchange.accepts(status) {
             let Err(cause) = self.exchange.read(&ended, call, y).and_then(|()| check(y)) else {
+                self.spare = scratch.recycle(process.id());
                 return Ok(());
             };
             if status.success() { cause } else { format!("{cause}; {}", ending()) }

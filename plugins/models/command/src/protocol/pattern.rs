@@ -3,7 +3,7 @@
 //! A pattern only says where the number is. How far it reaches is decided here, so that no pattern, however it
 //! is written, takes `1.5` from `1.5D+02`.
 
-use regex_lite::{Regex, RegexBuilder};
+use regex_lite::{Captures, Regex, RegexBuilder};
 
 use crate::number;
 use crate::text::quote_end;
@@ -32,11 +32,16 @@ impl Pattern {
 
     /// The number that starts at the pattern's group, or else follows its match.
     pub fn find(&self, text: &str, output: &str) -> Result<f64, String> {
-        let mut matches = self.regex.captures_iter(text);
+        // Without a group, `mass` must not take the 2 of `mass2` for its value.
+        let is_name = |c: char| c.is_alphanumeric() || c == '_';
+        let splits_word = |end: usize| text[..end].ends_with(is_name) && text[end..].starts_with(is_name);
+        let end = |found: &Captures| found.get(0).map_or(0, |whole| whole.end());
+        let mut matches =
+            self.regex.captures_iter(text).filter(|found| found.get(1).is_some() || !splits_word(end(found)));
         let Some(found) = (if self.first { matches.next() } else { matches.last() }) else {
             return Err(format!("expected `{}` for `{output}`, got {}", self.regex, quote_end(text)));
         };
-        let match_end = found.get(0).map_or(0, |whole| whole.end());
+        let match_end = end(&found);
         let (from, group_end) =
             found.get(1).map_or((match_end, match_end), |group| (group.start(), group.end()));
         let rest = text[from..]
@@ -125,6 +130,7 @@ mod tests {
             ("^f,", "f,2.5,3"),
             (r"f=(.*)kg", "f=2.5kg"),
             (r"^f\s+", "f\n  2.5\n"),
+            ("mass", "mass = 2.5\nmass2 = 7\nmass_flow = 8"),
             ("<f>", "<f>2.5</f>"),
         ] {
             assert_eq!(find(pattern, text), Ok(2.5), "{text}");

@@ -9,3 +9,7 @@ mod nozzle;
 mod sdk;
 mod sdk_build;
 mod sdk_examples;
+mod command;
+mod command_drivers;
+mod de;
+mod formula;

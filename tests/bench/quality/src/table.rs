@@ -4,7 +4,7 @@ use crate::options::Options;
 use crate::trial::{Score, Trial};
 
 fn row(name: &str, cells: impl IntoIterator<Item = String>) {
-    println!("{name:<40}{}", cells.into_iter().map(|cell| format!(" {cell:>9}")).collect::<String>());
+    println!("{name:<46}{}", cells.into_iter().map(|cell| format!(" {cell:>9}")).collect::<String>());
 }
 
 pub fn heading(options: &Options, runs: usize) {

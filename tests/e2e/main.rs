@@ -13,3 +13,5 @@ mod command;
 mod command_drivers;
 mod de;
 mod formula;
+mod averaging;
+mod baselines;

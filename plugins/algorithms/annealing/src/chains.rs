@@ -6,7 +6,13 @@ use optiplug_rounds::other_choice;
 use optiplug_sdk::{Kind, Problem, Result, Results, Rng, Run, Score};
 use std::rc::Rc;
 
-/// The range of a slide's step, in distances between two chains.
+/// The chains are frozen after this many temperatures at which no result changed.
+const QUIET_STAGES: usize = 4;
+/// Cold chains are also frozen after this many without a new record.
+const STALLED_STAGES: usize = 30;
+/// The trail holds at least this many points.
+const TRAIL: usize = 12;
+/// The range of a slide's step, in distances between two points of the trail.
 const SLIDES: (f64, f64) = (0.1, 100.0);
 
 pub(crate) struct Chains<'a> {
@@ -19,9 +25,17 @@ pub(crate) struct Chains<'a> {
     points: Vec<f64>,
     trials: Vec<f64>,
     scores: Vec<Score>,
+    /// Where the chains stood at the end of the last few temperatures, oldest first.
+    trail: Vec<f64>,
     /// For each coordinate and then for slides: the longest move, and the accepted moves at this temperature.
     steps: Vec<f64>,
     accepted: Vec<usize>,
+    /// The best result so far.
+    record: Score,
+    /// The number of this temperature, and of the last at which a result or the record changed.
+    stage: usize,
+    last_change: usize,
+    last_record: usize,
 }
 
 /// Corana's factor on a step of which this share of the moves were accepted.
@@ -49,17 +63,22 @@ impl<'a> Chains<'a> {
             rng: run.rng(),
             results,
             rule: Metropolis::new(&all, settings.temperature),
+            trail: candidates[..settings.chains.max(TRAIL) * dimension].to_vec(),
             trials: points.clone(),
             points,
             scores: ranked.iter().map(|chain| chain.1).collect(),
             steps: (0..dimension).map(|coordinate| problem.width(coordinate) / 2.0).chain([1.0]).collect(),
             accepted: vec![0; dimension + 1],
+            record: ranked[0].1,
+            stage: 0,
+            last_change: 0,
+            last_record: 0,
             problem,
         })
     }
 
-    /// Tries one move of `coordinate` in each chain. Returns whether any chain's result changed.
-    pub fn try_moves(&mut self, run: &mut Run, coordinate: usize) -> Result<bool> {
+    /// Tries one move of `coordinate` in each chain.
+    pub fn try_moves(&mut self, run: &mut Run, coordinate: usize) -> Result<()> {
         let (problem, rng) = (&*self.problem, &mut self.rng);
         for (trial, score) in self.trials.chunks_mut(problem.dimension()).zip(&self.scores) {
             // A chain that has seen only failures has no reason to stay near.
@@ -70,20 +89,19 @@ impl<'a> Chains<'a> {
         self.judge_trials(run, coordinate)
     }
 
-    /// Tries to move each chain along the line through two chains, in its real coordinates.
+    /// Tries to move each chain along the line through two points of the trail, in its real coordinates.
     ///
-    /// Chains that press against a constraint lie along it, so this follows a slanted constraint
-    /// on which moves of one coordinate jam.
-    pub fn try_slides(&mut self, run: &mut Run) -> Result<bool> {
-        let (problem, rng, chains) = (&*self.problem, &mut self.rng, self.scores.len());
-        let dimension = problem.dimension();
+    /// Chains that press against a constraint leave a trail along it, so this follows a slanted
+    /// constraint on which moves of one coordinate jam.
+    pub fn try_slides(&mut self, run: &mut Run) -> Result<()> {
+        let (problem, rng) = (&*self.problem, &mut self.rng);
+        let (dimension, count) = (problem.dimension(), self.trail.len() / problem.dimension());
         for trial in self.trials.chunks_mut(dimension) {
-            let first = rng.below(chains);
-            let second = (first + 1 + rng.below(chains - 1)) % chains;
+            let first = rng.below(count);
+            let second = (first + 1 + rng.below(count - 1)) % count;
             let share = self.steps[dimension] * rng.uniform();
             for j in (0..dimension).filter(|&j| problem.kinds[j] == Kind::Real) {
-                trial[j] +=
-                    share * (self.points[first * dimension + j] - self.points[second * dimension + j]);
+                trial[j] += share * (self.trail[first * dimension + j] - self.trail[second * dimension + j]);
             }
             problem.snap(trial);
         }
@@ -91,14 +109,19 @@ impl<'a> Chains<'a> {
     }
 
     /// Evaluates the trials, and moves the chains that accept theirs. `step` is the one they used.
-    fn judge_trials(&mut self, run: &mut Run, step: usize) -> Result<bool> {
+    fn judge_trials(&mut self, run: &mut Run, step: usize) -> Result<()> {
         run.evaluate(&self.trials, &mut self.results)?;
-        let (dimension, mut changed) = (self.problem.dimension(), false);
+        let dimension = self.problem.dimension();
         let rows = self.points.chunks_mut(dimension).zip(self.trials.chunks_mut(dimension));
         for (chain, ((point, trial), score)) in rows.zip(&mut self.scores).enumerate() {
             let new = self.results.score(chain);
+            if new.beats(self.record) {
+                (self.record, self.last_record) = (new, self.stage);
+            }
             if self.rule.accepts(self.rule.rise(*score, new), &mut self.rng) {
-                changed |= new != *score;
+                if new != *score {
+                    self.last_change = self.stage;
+                }
                 *score = new;
                 point.copy_from_slice(trial);
                 self.accepted[step] += 1;
@@ -106,7 +129,7 @@ impl<'a> Chains<'a> {
                 trial.copy_from_slice(point);
             }
         }
-        Ok(changed)
+        Ok(())
     }
 
     /// Evaluates the chains' points again, so that no lucky result holds a chain for good.
@@ -130,8 +153,17 @@ impl<'a> Chains<'a> {
         &self.points[self.extremes().0 * dimension..][..dimension]
     }
 
+    /// Whether further cooling is of no use. On a constraint the chains never come to rest, since its
+    /// weight keeps changing, so there the record decides.
+    pub fn are_frozen(&self) -> bool {
+        let cold = self.settings.cooling.powf(self.stage as f64) < self.settings.tolerance;
+        let stalled = cold && !self.problem.noisy && self.stage - self.last_record > STALLED_STAGES;
+        stalled || self.stage - self.last_change > QUIET_STAGES
+    }
+
     /// Goes on to the next temperature.
     pub fn cool(&mut self) {
+        self.stage += 1;
         let Annealing { chains, cooling, sweeps, tolerance, .. } = *self.settings;
         for (coordinate, (step, accepted)) in self.steps.iter_mut().zip(&mut self.accepted).enumerate() {
             let (shortest, longest) = match self.problem.kinds.get(coordinate) {
@@ -144,6 +176,9 @@ impl<'a> Chains<'a> {
             let share = std::mem::take(accepted) as f64 / (chains * sweeps) as f64;
             *step = (*step * step_factor(share)).max(shortest).min(longest);
         }
+
+        self.trail.drain(..self.points.len());
+        self.trail.extend_from_slice(&self.points);
 
         // The worst chain joins the best, unless the temperature would allow it that much of a rise.
         let ((best, worst), dimension) = (self.extremes(), self.problem.dimension());

@@ -12,8 +12,8 @@ use optiplug_sdk::{Algorithm, Param, Result, Run, Setup};
 
 /// The random points from which the chains and the first temperature are taken, at least.
 const FIRST_POINTS: usize = 20;
-/// The chains are frozen after this many temperatures in a row at which no result changed.
-const QUIET_STAGES: usize = 4;
+/// The moves of each variable, over all chains, by which its step is judged.
+const MOVES_PER_STAGE: usize = 20;
 
 /// The `annealing` algorithm.
 pub struct Annealing {
@@ -41,21 +41,20 @@ impl Algorithm for Annealing {
         );
         let cooling =
             Param::new("cooling", 0.8).range(0.01, 0.999_999).help("each temperature as a share of the last");
-        let sweeps = Param::new("sweeps", 5_usize)
+        let sweeps = Param::optional("sweeps")
             .range(1, 1_000_000)
-            .help("the moves of each variable, per chain and temperature");
+            .help("the moves of each variable, per chain and temperature; 20 / chains if left out");
         let tolerance =
             Param::new("tolerance", 1e-9).range(1e-15, 1).help("the shortest step, as a share of each range");
+        let chains = setup.param(chains).unwrap_or(batch.max(4));
         Ok(Self {
-            chains: setup.param(chains).unwrap_or(batch.max(4)),
+            chains,
             temperature: setup.param(temperature),
             cooling: setup.param(cooling),
-            sweeps: setup.param(sweeps),
-            slides: setup.param(
-                Param::optional("slides").help(
-                    "also moves along the line through two chains; if left out, only under constraints",
-                ),
-            ),
+            sweeps: setup.param(sweeps).unwrap_or(MOVES_PER_STAGE.div_ceil(chains)),
+            slides: setup.param(Param::optional("slides").help(
+                "also moves along the line through two recent points; if left out, only under constraints",
+            )),
             tolerance: setup.param(tolerance),
             rounds: Rounds::read(setup),
         })
@@ -63,18 +62,16 @@ impl Algorithm for Annealing {
 
     fn search(&self, run: &mut Run) -> Result<()> {
         let (problem, mut champion) = (run.problem(), Champion::default());
-        let slides = self.chains > 1 && self.slides.unwrap_or(!problem.constraints.is_empty());
+        let slides = self.slides.unwrap_or(!problem.constraints.is_empty());
         self.rounds.run(run, self.chains.max(FIRST_POINTS), |run, points| {
             let mut chains = Chains::new(self, run, &points)?;
-            let mut quiet_stages = 0;
-            while quiet_stages < QUIET_STAGES {
-                let mut changed = false;
+            while !chains.are_frozen() {
                 for _ in 0..self.sweeps {
                     for coordinate in 0..problem.dimension() {
-                        changed |= chains.try_moves(run, coordinate)?;
+                        chains.try_moves(run, coordinate)?;
                     }
                     if slides {
-                        changed |= chains.try_slides(run)?;
+                        chains.try_slides(run)?;
                     }
                     if problem.noisy {
                         chains.refresh(run)?;
@@ -84,7 +81,6 @@ impl Algorithm for Annealing {
                     champion.challenge(run, chains.best())?;
                 }
                 chains.cool();
-                quiet_stages = if changed { 0 } else { quiet_stages + 1 };
             }
             Ok(())
         })

@@ -26,6 +26,7 @@ pub struct Pso {
     cognitive: f64,
     social: f64,
     topology: Topology,
+    relax: Option<bool>,
     patience: usize,
     rounds: Rounds,
 }
@@ -55,6 +56,10 @@ impl Algorithm for Pso {
                 "topology",
                 &topologies,
                 "ring: two neighbours, slower and safer; global: the whole swarm",
+            ),
+            relax: setup.param(
+                Param::optional("relax")
+                    .help("forgives a shrinking violation at first; if left out, only with equalities"),
             ),
             patience: setup.param(
                 Param::new("patience", 100_usize)

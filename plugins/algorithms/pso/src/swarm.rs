@@ -48,8 +48,9 @@ impl<'a> Swarm<'a> {
 
         let mut violations: Vec<f64> = scores.iter().filter(|s| s.is_valid()).map(|s| s.violation).collect();
         violations.sort_by(f64::total_cmp);
-        let has_equalities = problem.constraints.iter().any(|condition| condition.equality);
-        let allowance = violations.get(violations.len() / 5).filter(|_| has_equalities).map_or(0.0, |&v| v);
+        let relaxes =
+            settings.relax.unwrap_or(problem.constraints.iter().any(|condition| condition.equality));
+        let allowance = violations.get(violations.len() / 5).filter(|_| relaxes).map_or(0.0, |&v| v);
         let choices = problem.kinds.iter().filter(|&&kind| kind == Kind::Choice).count();
         Ok(Self {
             settings,

@@ -1,6 +1,7 @@
 //! What a problem reveals before any evaluation.
 
 use optiplug_sdk::{Kind, Problem};
+use optiplug_unit_box::UnitBox;
 use std::fmt;
 
 /// The counts and flags by which parts are chosen.
@@ -18,13 +19,13 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub fn of(problem: &Problem) -> Self {
+    pub fn of(problem: &Problem, unit: &UnitBox) -> Self {
         let size = problem.dimension();
         Self {
             size,
             reals: problem.kinds.iter().filter(|&&kind| kind == Kind::Real).count(),
             constraints: problem.constraints.len(),
-            bounded: (0..size).all(|coordinate| problem.width(coordinate).is_finite()),
+            bounded: unit.lower().iter().chain(unit.upper()).all(|bound| bound.is_finite()),
             gradients: problem.gradients,
             started: problem.start().is_some(),
             fittable: size <= 100

@@ -45,6 +45,12 @@ impl<'a> Job<'a> {
         Self::new("coordinate-search", why).with("rounds", 1).with("sweeps", 0)
     }
 
+    /// One population of L-SHADE. Its usual size would take gigabytes with thousands of variables.
+    pub fn lshade(why: &'static str, facts: &Facts) -> Self {
+        let job = Self::new("lshade", why).with("restarts", 0);
+        if facts.size > 200 { job.with("population", facts.population(128)) } else { job }
+    }
+
     /// Sets a parameter. `Debug` writes numbers, flags and plain words as a study would.
     pub fn with(mut self, key: &str, value: impl std::fmt::Debug) -> Self {
         self.settings.push(format!("{key}={value:?}"));

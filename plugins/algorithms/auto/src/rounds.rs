@@ -8,6 +8,10 @@ use optiplug_sdk::{Result, Score};
 
 /// After this many turns in a row without a new point, there is taken to be none left.
 const MOST_IDLE: u32 = 30;
+/// The factor on the share of the strategy that found the best optimum.
+const LEADING: f64 = 4.0;
+/// The factor on the share of a strategy whose fresh starts all ended behind the opening.
+const TRAILING: f64 = 0.3;
 
 /// What one strategy has cost and brought.
 struct Account {
@@ -23,13 +27,14 @@ struct Account {
 impl Account {
     /// Its weight in the division of the budget, given the best score of the opening.
     fn share(&self, leader: Strategy, opening: Score) -> f64 {
-        let afresh = matches!(self.strategy, Strategy::Multistart | Strategy::Wide);
-        if self.strategy == leader {
-            (4.0 * self.prior).max(if leader == Strategy::Multistart { 2.5 } else { 0.0 })
-        } else if afresh && self.turns > 0 && opening.beats(self.best) {
-            self.prior * 0.3
-        } else {
-            self.prior
+        match self.strategy {
+            // Its prior is small because it is useless on ripples, which its lead has ruled out.
+            Strategy::Multistart if leader == self.strategy => (LEADING * self.prior).max(2.5),
+            strategy if strategy == leader => LEADING * self.prior,
+            Strategy::Multistart | Strategy::Wide if self.turns > 0 && opening.beats(self.best) => {
+                TRAILING * self.prior
+            }
+            _ => self.prior,
         }
     }
 

@@ -60,26 +60,19 @@ impl Strategy {
         match self {
             Self::Multistart | Self::Hops | Self::Narrow | Self::Neighbours if facts.reals == 0 => 0.0,
             Self::Evolution | Self::Axes if !facts.bounded => 0.0,
-            Self::Multistart => match (constrained, mixed) {
-                (true, false) => 3.0,
-                (true, true) => 0.5,
-                (false, false) => 0.15,
-                (false, true) => 0.02,
-            },
-            Self::Hops if constrained => {
-                if mixed {
-                    0.5
-                } else {
-                    4.0
-                }
-            }
+            Self::Multistart if constrained && mixed => 0.5,
+            Self::Multistart if constrained => 3.0,
+            Self::Multistart if mixed => 0.02,
+            Self::Multistart => 0.15,
+            Self::Hops if constrained && mixed => 0.5,
+            Self::Hops if constrained => 4.0,
             Self::Hops => 0.05,
             Self::Wide => 1.0,
             Self::Narrow if mixed || constrained => 0.1,
             Self::Narrow => 0.3,
             Self::Evolution if mixed || constrained => 1.0,
             Self::Evolution => 0.15,
-            Self::Axes if separable => 2.0,
+            Self::Axes if separable => 1.0,
             Self::Axes if mixed => 0.3,
             Self::Neighbours if mixed => 0.3,
             Self::Axes | Self::Neighbours => 0.0,
@@ -110,7 +103,7 @@ impl Strategy {
     fn population(self, facts: &Facts, turn: u32) -> usize {
         let growth = match self {
             Self::Wide if facts.constraints > 0 => 2 << turn.min(8),
-            Self::Wide => (4) << turn.min(7),
+            Self::Wide => 4 << turn.min(7),
             _ => 10 * (1 + turn.min(63) as usize / NARROW_STEPS.len()),
         };
         facts.population(growth)
@@ -127,8 +120,7 @@ impl Strategy {
             Self::Wide => cmaes("a larger population sees through more ripples"),
             Self::Narrow => cmaes("a better optimum may lie close to the best one")
                 .with("step", NARROW_STEPS[turn as usize % NARROW_STEPS.len()]),
-            Self::Evolution => Job::new("lshade", "a population can combine the parts of several optima")
-                .with("restarts", 0)
+            Self::Evolution => Job::lshade("a population can combine the parts of several optima", facts)
                 .at_most(self.cost(facts, turn)),
             Self::Axes => Job::axes("each variable may have a better value far away"),
             Self::Neighbours => return neighbours::sweep(team, turn % 2 == 1),

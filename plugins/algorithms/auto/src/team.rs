@@ -20,14 +20,8 @@ pub struct Team<'a> {
 impl<'a> Team<'a> {
     pub fn new(run: &'a mut Run) -> Self {
         let (problem, rng) = (run.problem(), run.rng());
-        Self {
-            run,
-            facts: Facts::of(&problem),
-            unit: UnitBox::new(&problem),
-            problem,
-            rng,
-            mostly_fails: false,
-        }
+        let unit = UnitBox::of_plausible_ranges(&problem);
+        Self { run, facts: Facts::of(&problem, &unit), unit, problem, rng, mostly_fails: false }
     }
 
     pub fn say(&mut self, message: &str) {

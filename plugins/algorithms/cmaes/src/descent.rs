@@ -94,7 +94,9 @@ impl Descent<'_> {
                 level = generation.median;
                 if noise.is_stalled(generation.median, &gaussian.mean) {
                     rates = Rates::new(space.axes.len(), doubled(rates.weights.len(), problem.dimension()));
-                    gaussian.widen(2.0);
+                    // Differences in the objective must stand out from the noise again.
+                    gaussian.widen(4.0);
+                    space.confine(&mut gaussian);
                 }
                 if level.is_finite() && self.rival.is_none_or(|rival| level < rival) {
                     self.recommend(run, &noise.estimate, &choices);

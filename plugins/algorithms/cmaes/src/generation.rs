@@ -62,7 +62,7 @@ impl Generation {
         self.outside[0] = 0.0;
     }
 
-    /// Sorts the points by merit, and returns false if all failed.
+    /// Sorts the points by merit, and returns false if all failed, or were all equally rejected.
     ///
     /// Clipping hides how far outside the box a sample was, so that distance costs it some ranks.
     pub fn rank(&mut self) -> bool {
@@ -90,7 +90,7 @@ impl Generation {
             keys[row] = pairs.map(|(own, best)| (own - best) * (own - best)).sum();
         }
         order[known..].sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
-        known > 0
+        valid > 0 || known == 1 || (known > 1 && merits[order[0]] != merits[order[known - 1]])
     }
 
     /// The better half of the points, with their weights.

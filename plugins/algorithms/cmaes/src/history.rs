@@ -3,6 +3,11 @@
 use crate::generation::Generation;
 use std::fmt;
 
+/// Results that differ by less than this share of their size differ only by rounding.
+const ROUNDING: f64 = 1e-14;
+/// A descent whose results span less than this share of the gap to its rival will not close it.
+const HOPELESS: f64 = 0.02;
+
 /// Why a descent ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
@@ -58,7 +63,7 @@ impl History {
 
     /// Records a generation, and says whether the descent should end with it.
     pub fn judge(&mut self, generation: &Generation) -> Option<End> {
-        self.record(generation.best, generation.median)
+        generation.best.is_finite().then(|| self.record(generation.best, generation.median))?
     }
 
     fn record(&mut self, best: f64, median: f64) -> Option<End> {
@@ -71,11 +76,11 @@ impl History {
             self.medians.drain(..span);
         }
         let (least, most) = range(last(&self.bests, self.memory)?);
-        if most - least <= 1e-14 * least.abs() {
+        if most - least <= ROUNDING * least.abs() {
             return Some(End::Flat);
         }
         let (least, most) = range(last(&self.bests, self.memory / 2)?);
-        if self.rival.is_some_and(|rival| most.max(median) - least < 0.02 * (least - rival)) {
+        if self.rival.is_some_and(|rival| most.max(median) - least < HOPELESS * (least - rival)) {
             return Some(End::Outdone);
         }
         if !self.generations.is_multiple_of(span / 20) {

@@ -111,8 +111,8 @@ impl Lagrangian {
             }
             term.multiplier = (term.multiplier + term.stiffness * centre / 5.0).max(0.0);
             if self.noisy {
-                // The recommended mean is uncertain by about this much, and should still be feasible.
-                term.clearance = spread / rates.effective.sqrt();
+                // The recommended mean is uncertain, and should still be feasible.
+                term.clearance = 1.5 * spread / rates.effective.sqrt();
             }
         }
     }

@@ -49,7 +49,7 @@ impl Algorithm for Cmaes {
             population: setup.param(
                 Param::optional("population")
                     .range(4, 1_000_000)
-                    .help("points in a generation of the first descent; default 4 + 3 ln(variables)"),
+                    .help("first population; default 4 + 3 ln(variables), twice that under noise"),
             ),
             step: setup.param(
                 Param::new("step", 0.2)
@@ -81,7 +81,8 @@ impl Algorithm for Cmaes {
         let (problem, mut rng) = (run.problem(), run.rng());
         let space = Space::new(&problem);
         let population = self.population.unwrap_or_else(|| {
-            rates::default_population(problem.dimension()).max(problem.batch.unwrap_or(0))
+            let usual = rates::default_population(problem.dimension());
+            (if problem.noisy { 2 * usual } else { usual }).max(problem.batch.unwrap_or(0))
         });
         let mut schedule = Schedule::new(self.restarts, population, self.step, problem.dimension());
         let mut start = problem.start().map(<[f64]>::to_vec);

@@ -13,7 +13,7 @@ pub struct NoiseWatch {
 
 impl NoiseWatch {
     pub fn new(mean: &[f64]) -> Self {
-        let span = 20 + 2 * mean.len().min(100);
+        let span = 8 + 2 * mean.len().min(100);
         Self { medians: Vec::new(), span, estimate: mean.to_vec(), memory: 0.0 }
     }
 
@@ -31,7 +31,7 @@ impl NoiseWatch {
         let stalled = before - after <= 2.0 * scatter * (2.0 / late.len() as f64).sqrt();
         self.medians.drain(..if stalled { self.span } else { self.span / 2 });
         if stalled {
-            self.memory = 0.9;
+            self.memory = 0.8;
         }
         stalled
     }

@@ -50,7 +50,7 @@ pub fn is_unordered(problem: &Problem, coordinate: usize) -> bool {
 
 impl<'a> Space<'a> {
     pub fn new(problem: &'a Problem) -> Self {
-        let unit = UnitBox::new(problem);
+        let unit = UnitBox::of_plausible_ranges(problem);
         let axis = |coordinate: usize| {
             let whole = problem.kinds[coordinate] != Kind::Real;
             let scale = unit.scales()[coordinate] + f64::from(whole);

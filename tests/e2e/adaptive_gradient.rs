@@ -179,3 +179,12 @@ fn a_stalled_descent_is_restarted_or_called_stalled() {
     assert!(extrema(&run(false))[0].1.starts_with("stalled"));
     assert_near(&run(true), "/best/variables/x", 10.0, 0.0);
 }
+
+#[test]
+fn a_steep_start_does_not_make_a_valley_pass_for_its_bottom() {
+    let variables = "x = { min = -5, max = 5, start = -4.1 }, y = { min = -5, max = 5, start = 3.75 }";
+    let run = |params| formula("100*(y - x^2)^2 + (1 - x)^2", variables, params).success();
+    assert!(run("restart = false").number("/best/objective") > 5.0);
+    let restarted = run("");
+    assert!(restarted.number("/best/objective") < 2.0 && restarted.json()["stop"] == "evaluations");
+}

@@ -1,10 +1,10 @@
 //! End-to-end tests: each drives the built command in a scratch folder.
-mod local_search;
-mod collision;
-mod linearization_and_simplex;
 mod abi_drift;
 mod adaptive_gradient;
+mod collision;
 mod guides;
+mod linearization_and_simplex;
+mod local_search;
 mod nozzle;
 mod sdk;
 mod sdk_build;

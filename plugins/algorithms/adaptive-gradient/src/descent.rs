@@ -110,7 +110,9 @@ impl<'a> Descent<'a> {
         loop {
             let from = self.here.point.x.clone();
             let end = self.iterate(run)?;
-            if end != End::Stalled || !self.settings.restart || self.negligible(&from, &self.here.point.x) {
+            // After a steep start, a slope that passes for level may still be a valley's floor.
+            let vanished = matches!(end, End::Converged | End::Stalled);
+            if !vanished || !self.settings.restart || self.negligible(&from, &self.here.point.x) {
                 self.outcome.end = end;
                 return Ok(());
             }

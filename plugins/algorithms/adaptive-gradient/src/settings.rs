@@ -66,7 +66,7 @@ impl Settings {
             iterations: setup.param(
                 Param::optional("iterations").min(1).help("most iterations of one descent; if left out, no limit"),
             ),
-            restart: setup.param(Param::new("restart", true).help("give a stalled descent a fresh first step")),
+            restart: setup.param(Param::new("restart", true).help("once the steps vanish, take a fresh first step, until that moves nothing")),
             automatic: setup.param(
                 Param::new("automatic", false).help("walk on from each extremum, and list all that are found"),
             ),

@@ -120,6 +120,7 @@ fn check_limit(bench: &Bench, report: &mut Report) {
     let stiff = ["--set", "model.params.stiffness=304.5e8", "--set", "model.params.refinement=10"];
     let pairs = [(20.0, 40228.0), (10.0, 75667.0)].map(|(exit, j)| (thrust(bench, &cone(exit), &stiff), j));
     agree(report, "the incompressible limit", 1e-3, pairs);
+    agree(report, "the best cone", 1e-4, [(thrust(bench, &cone(10.85), &[]), 60038.0)]);
     agree(
         report,
         "the best known shape",
@@ -159,7 +160,7 @@ fn rules(bench: &Bench, report: &mut Report) {
         ("A", &[("rule", "A")][..]),
         ("B", &[("rule", "B")]),
         ("C", &RULE_C),
-        ("steepest", &[("rule", "steepest")]),
+        ("steepest", &[("rule", "steepest"), ("iterations", "68")]),
         ("constant", &[("rule", "constant")]),
     ] {
         let (outcome, journal) = bench.run(&study(params), 1);

@@ -1,9 +1,11 @@
 //! The `optiplug` command. Results go to stdout; progress and logs go to stderr.
 
+mod compare;
 mod eval;
 mod export;
 mod inspect;
 mod progress;
+mod report;
 mod run;
 mod summary;
 mod terminal;
@@ -52,6 +54,10 @@ enum Command {
     Show(summary::ShowArgs),
     /// Print the journal of a run
     Export(export::ExportArgs),
+    /// Run a study with several algorithms and seeds, and say which did best
+    Compare(compare::CompareArgs),
+    /// Write a web page about a run or a comparison
+    Report(report::ReportArgs),
     /// List the plugins that can be used by name
     Plugins(inspect::PluginsArgs),
     /// Print a plugin's parameters, variables and outputs
@@ -112,6 +118,8 @@ fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
         Command::Eval(arguments) => eval::eval(&arguments, global, out),
         Command::Show(arguments) => summary::show(&arguments, out),
         Command::Export(arguments) => export::export(&arguments, out),
+        Command::Compare(arguments) => compare::compare(&arguments, global, out),
+        Command::Report(arguments) => report::report(&arguments, out),
         Command::Plugins(arguments) => inspect::plugins(&arguments, global, out),
         Command::Inspect(arguments) => inspect::inspect(&arguments, global, out),
     }

@@ -204,6 +204,26 @@ impl RunFile {
         self.rows("SELECT * FROM log ORDER BY rowid", read)
     }
 
+    /// The number and score of each evaluation that beat all those before it.
+    pub fn improvements(&self) -> Result<Vec<(u64, Score)>> {
+        let read = || {
+            let mut statement = self.connection.prepare(
+                "SELECT evaluation, objective, violation FROM evaluations WHERE status = 'ok' ORDER BY evaluation",
+            )?;
+            let (mut rows, mut best, mut found) = (statement.query([])?, Score::WORST, Vec::new());
+            while let Some(row) = rows.next()? {
+                let objective = self.header.problem.objective.signed(row.get(1)?);
+                let score = Score { objective, violation: row.get(2)? };
+                if score.beats(best) {
+                    best = score;
+                    found.push((count(row, 0)?.unwrap_or(0), score));
+                }
+            }
+            Ok::<_, rusqlite::Error>(found)
+        };
+        self.or_damaged(read())
+    }
+
     /// The row with this number, which the totals say exists.
     pub fn evaluation(&self, number: Option<u64>) -> Result<Option<Evaluation>> {
         let Some(number) = number else { return Ok(None) };

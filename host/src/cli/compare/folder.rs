@@ -1,0 +1,190 @@
+//! A comparison's folder: `comparison.json`, and `ALGORITHM/seed-N.db` for each run.
+//!
+//! The run files themselves say what they were made with, so nothing else can fall out of step
+//! with them, and deleting one is a safe way to have it made again.
+
+use super::CompareArgs;
+use super::plan::{Entrant, Plan};
+use crate::error::Context;
+use crate::journal::{Header, RunFile};
+use crate::{Error, Outcome, Result, Stop, text};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+
+const MANIFEST: &str = "comparison.json";
+
+/// What the latest `compare` in a folder was asked for.
+#[derive(Serialize, Deserialize)]
+pub struct Manifest {
+    pub algorithms: Vec<String>,
+    pub seeds: Vec<u64>,
+    pub target: Option<f64>,
+}
+
+impl Manifest {
+    pub fn read(folder: &Path) -> Result<Self> {
+        let path = folder.join(MANIFEST);
+        let refusal = |cause: String| {
+            Error::input(format!(
+                "{} is not a comparison ({MANIFEST}: {cause}); name a run file, or a folder that `optiplug compare` wrote",
+                folder.display()
+            ))
+        };
+        let bytes = std::fs::read(path).map_err(|error| refusal(error.kind().to_string()))?;
+        serde_json::from_slice(&bytes).map_err(|error| refusal(error.to_string()))
+    }
+
+    fn write(&self, folder: &Path) -> std::io::Result<()> {
+        let draft = folder.join(format!(".{MANIFEST}"));
+        std::fs::write(&draft, serde_json::to_string_pretty(self)? + "\n")?;
+        std::fs::rename(draft, folder.join(MANIFEST))
+    }
+}
+
+/// Where a run belongs. A name that is not fit for a folder is simplified, and kept apart by its hash.
+pub fn run_file(folder: &Path, algorithm: &str, seed: u64) -> PathBuf {
+    let words = algorithm.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    let mut name = text::cut(&words.collect::<Vec<_>>().join("-"), 60).to_owned();
+    if name != algorithm {
+        name.push('_');
+        name.extend(Sha256::digest(algorithm).iter().take(4).map(|byte| format!("{byte:02x}")));
+    }
+    folder.join(name).join(format!("seed-{seed}.db"))
+}
+
+/// A folder that this process alone is filling.
+pub struct Folder {
+    pub path: PathBuf,
+    _lock: File,
+}
+
+/// A run that is still to be made, or finished.
+pub struct Job<'a> {
+    pub entrant: &'a Entrant,
+    pub seed: u64,
+    pub run_file: PathBuf,
+}
+
+/// Takes the folder that was named; or else the first `STUDY-compare`, `STUDY-compare-2` and so on
+/// that is free or holds this study.
+pub fn claim(plan: &Plan, arguments: &CompareArgs) -> Result<Folder> {
+    let path = match &arguments.out {
+        Some(path) => check_study(path, plan).map(|()| path.clone())?,
+        None => {
+            let stem = format!("{}-compare", arguments.study.file_stem().unwrap_or_default().display());
+            let mut names = (2..).map(|number| PathBuf::from(format!("{stem}-{number}")));
+            let fits = |path: &PathBuf| !path.is_file() && check_study(path, plan).is_ok();
+            Some(PathBuf::from(&stem)).filter(fits).or_else(|| names.find(fits)).unwrap_or_default()
+        }
+    };
+    let lock = std::fs::create_dir_all(&path).and_then(|()| File::open(&path));
+    let lock =
+        lock.map_err(|error| Error::input(format!("cannot make the folder {}: {error}", path.display())))?;
+    // A file system without locks is given the benefit of the doubt.
+    if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+        return Err(Error::input(format!(
+            "{} is in use by another `optiplug compare`; let that one end first",
+            path.display()
+        )));
+    }
+    Ok(Folder { path, _lock: lock })
+}
+
+/// Refuses a folder with runs of another study, even by algorithms that are not asked for now.
+fn check_study(folder: &Path, plan: &Plan) -> Result<()> {
+    let inside = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_run = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        name.starts_with("seed-") && name.ends_with(".db")
+    };
+    // A damaged file is reported later, if it is needed.
+    let sample =
+        |algorithm: PathBuf| inside(&algorithm).filter(is_run).find_map(|run| RunFile::open(&run).ok());
+    for file in inside(folder).filter_map(sample) {
+        if let Some(change) = study_change(file.header(), &plan.entrants[0].header) {
+            return Err(Error::input(format!(
+                "{} holds runs of another study: {change}; choose another --out, or delete the folder",
+                folder.display()
+            )));
+        }
+    }
+    Ok(())
+}
+
+impl Folder {
+    /// Records the plan, and lists its runs that have not ended well: seed by seed, so that a
+    /// comparison which is cut short is still fair.
+    pub fn missing<'a>(&self, plan: &'a Plan) -> Result<Vec<Job<'a>>> {
+        let mut missing = Vec::new();
+        for seed in plan.seeds.clone() {
+            for entrant in &plan.entrants {
+                let job = Job { entrant, seed, run_file: run_file(&self.path, &entrant.name, seed) };
+                let stop = job.outcome()?.and_then(|outcome| outcome.stop);
+                if matches!(stop, None | Some(Stop::Interrupted | Stop::Error)) {
+                    missing.push(job);
+                }
+            }
+        }
+        let manifest = Manifest {
+            algorithms: plan.entrants.iter().map(|entrant| entrant.name.clone()).collect(),
+            seeds: plan.seeds.clone().collect(),
+            target: plan.target,
+        };
+        manifest.write(&self.path).cannot(format_args!("write to {}", self.path.display()))?;
+        Ok(missing)
+    }
+}
+
+impl Job<'_> {
+    /// How far its run file has come, if there is one. One that was made otherwise is refused.
+    pub fn outcome(&self) -> Result<Option<Outcome>> {
+        if !self.run_file.exists() {
+            return Ok(None);
+        }
+        let file = RunFile::open(&self.run_file)?.freeze()?;
+        let (recorded, planned) = (file.header(), &self.entrant.header);
+        let same_algorithm = recorded.plugins.last() == planned.plugins.last()
+            && section(recorded, "algorithm") == section(planned, "algorithm");
+        let change = study_change(recorded, planned)
+            .or_else(|| (recorded.seed != self.seed).then(|| "the seed differs".into()))
+            .or_else(|| {
+                (!same_algorithm).then(|| "the algorithm's file, version or parameters differ".into())
+            });
+        match change {
+            None => Outcome::read(&file).map(Some),
+            Some(change) => Err(Error::input(format!(
+                "{} does not fit this comparison: {change}; delete {} to have the runs of `{}` made again, or choose another --out",
+                self.run_file.display(),
+                self.run_file.parent().unwrap_or(&self.run_file).display(),
+                self.entrant.name
+            ))),
+        }
+    }
+}
+
+/// A part of the recorded study, without what cannot change a result.
+fn section(header: &Header, name: &str) -> Option<toml::Value> {
+    let mut section = header.study.parse::<toml::Table>().ok()?.remove(name)?;
+    if let Some(table) = section.as_table_mut() {
+        table.retain(|key, value| {
+            (name, key) != ("execution", "workers") && !value.as_table().is_some_and(toml::Table::is_empty)
+        });
+    }
+    Some(section).filter(|section| !section.as_table().is_some_and(toml::Table::is_empty))
+}
+
+/// How two runs differ in anything but their algorithms and seeds, in words.
+fn study_change(recorded: &Header, planned: &Header) -> Option<String> {
+    let sections = ["model", "variables", "objective", "constraint", "start", "budget", "execution", "log"];
+    if let Some(name) = sections.into_iter().find(|name| section(recorded, name) != section(planned, name)) {
+        return Some(format!("[{name}] differs"));
+    }
+    let plugins = recorded.plugins.iter().zip(&planned.plugins).rev().skip(1);
+    if let Some((_, plugin)) = plugins.into_iter().find(|(before, now)| before != now) {
+        return Some(format!("the {} `{}` has changed", plugin.identity.kind.name(), plugin.plugin));
+    }
+    (recorded.problem != planned.problem || recorded.starts != planned.starts)
+        .then(|| "the variables, outputs or start points differ".into())
+}

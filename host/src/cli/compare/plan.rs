@@ -1,0 +1,80 @@
+//! What a comparison is to consist of. Every algorithm is checked against the study before any runs.
+
+use super::CompareArgs;
+use crate::journal::Header;
+use crate::study::PluginUse;
+use crate::{Error, Options, Result, Run, Study};
+use std::ops::Range;
+
+pub struct Plan {
+    pub entrants: Vec<Entrant>,
+    pub seeds: Range<u64>,
+    pub target: Option<f64>,
+    /// How many runs go on at once, and the workers of each.
+    pub at_once: usize,
+    pub workers_each: usize,
+}
+
+/// One algorithm with its parameters.
+pub struct Entrant {
+    /// As the user wrote it.
+    pub name: String,
+    /// What its run files must say, apart from the seed and the workers.
+    pub header: Header,
+}
+
+impl Plan {
+    pub fn new(arguments: &CompareArgs, options: &Options) -> Result<Self> {
+        if arguments.target.is_some_and(|target| !target.is_finite()) {
+            return Err(Error::input("--target must be a finite number"));
+        }
+        let names = names(&arguments.algorithms)?;
+        let written = Study::from_file(&arguments.study)?;
+        let mut common = written.clone();
+        arguments.overrides.apply(&mut common)?;
+        let settings = common.settings()?;
+        if written.settings().is_ok_and(|before| before.algorithm.plugin != settings.algorithm.plugin) {
+            return Err(Error::input("--set cannot choose the algorithm of a comparison; use --algorithms"));
+        }
+
+        let chosen = arguments.workers.map(usize::from).or(settings.execution.workers);
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let workers_each = (chosen.unwrap_or(1) / (names.len() * arguments.seeds as usize)).max(1);
+        let entrant = |name: &str| {
+            let mut study = written.clone();
+            study.set_algorithm(name)?;
+            arguments.overrides.apply(&mut study)?;
+            study.set("execution.workers", &workers_each.to_string())?;
+            Ok(Entrant { name: name.to_owned(), header: Run::new(study, options.clone())?.header().clone() })
+        };
+        let first_seed = settings.seed.unwrap_or(1);
+        Ok(Self {
+            entrants: names.into_iter().map(entrant).collect::<Result<_>>()?,
+            seeds: first_seed..first_seed.saturating_add(arguments.seeds),
+            target: arguments.target.or(settings.budget.target),
+            at_once: chosen.unwrap_or_else(cores) / workers_each,
+            workers_each,
+        })
+    }
+
+    /// The number of runs.
+    pub fn size(&self) -> usize {
+        self.entrants.len() * self.seeds.clone().count()
+    }
+}
+
+fn names(lists: &[String]) -> Result<Vec<&str>> {
+    let mut names = Vec::new();
+    for list in lists {
+        for name in PluginUse::split_list(list).into_iter().map(str::trim) {
+            if name.is_empty() {
+                return Err(Error::input(format!("--algorithms {list}: a name is empty")));
+            }
+            if names.contains(&name) {
+                return Err(Error::input(format!("--algorithms {list}: `{name}` is named twice")));
+            }
+            names.push(name);
+        }
+    }
+    Ok(names)
+}

@@ -15,3 +15,8 @@ mod de;
 mod formula;
 mod averaging;
 mod baselines;
+mod browser;
+mod compare;
+mod export;
+mod local_search;
+mod report;

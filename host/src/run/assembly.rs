@@ -1,6 +1,6 @@
 //! Loads a study's model and constraints, and joins them into a problem and a pipeline.
 
-use super::Options;
+use super::{Demand, Options, Supplier};
 use crate::execute::{Executor, Job, Processes, Shape, Threads};
 use crate::halt::Halt;
 use crate::journal::{FileRecord, PluginRecord, Writer};
@@ -45,6 +45,8 @@ struct Loaded {
     executor: Box<dyn Executor>,
     isolation: Isolation,
     record: PluginRecord,
+    /// The number of workers, if the executor came from a [`Supplier`].
+    workers: Option<usize>,
 }
 
 /// An error that points at the parameter which a plugin has refused, or else at the plugin.
@@ -70,6 +72,28 @@ pub fn record(
 }
 
 impl Loader<'_> {
+    fn demand<'a>(&'a self, variables: &'a [Variable], model: Option<(&'a Job, Isolation)>) -> Demand<'a> {
+        Demand { study: self.study, settings: self.settings, variables, model, halt: self.halt }
+    }
+
+    /// The study's model, or else the one that the caller supplies.
+    fn model(&self) -> Result<Loaded> {
+        let variables = || problem::offered(self.study, &self.settings.variables);
+        match (&self.settings.model, &self.options.supplier) {
+            (Some(used), _) => self.load(used, Kind::Model, &variables()?),
+            (None, Some(Supplier(supply))) => {
+                let (executor, workers) = supply(&self.demand(&variables()?, None))?;
+                let identity = executor.description().identity.clone();
+                let record = PluginRecord { plugin: identity.name.clone(), identity, files: Vec::new() };
+                Ok(Loaded { executor, isolation: Isolation::None, record, workers: Some(workers) })
+            }
+            (None, None) => Err(self.study.error(
+                &Key::parse("model"),
+                "the study needs a model, as in [model] plugin = \"./model.c\"",
+            )),
+        }
+    }
+
     fn load(&self, used: &PluginUse, kind: Kind, variables: &[Variable]) -> Result<Loaded> {
         let at_plugin = |message: String| self.study.error(&used.key.join("plugin"), message);
         let found = self.finder.find(used, Some(kind)).map_err(at_plugin)?;
@@ -87,9 +111,16 @@ impl Loader<'_> {
             variables: Some(variables.to_vec()),
             folder: self.study.folder().to_owned(),
         };
-        let executor: Result<Box<dyn Executor>> = match isolation {
-            Isolation::None => Threads::new(job).map(|threads| Box::new(threads) as _),
-            Isolation::Process | Isolation::Fresh => {
+        let (supplier, mut workers) = (self.options.supplier.as_ref().filter(|_| kind == Kind::Model), None);
+        let executor: Result<Box<dyn Executor>> = match (supplier, isolation) {
+            (Some(Supplier(supply)), _) => {
+                supply(&self.demand(variables, Some((&job, isolation)))).map(|(executor, count)| {
+                    workers = Some(count);
+                    executor
+                })
+            }
+            (None, Isolation::None) => Threads::new(job).map(|threads| Box::new(threads) as _),
+            (None, Isolation::Process | Isolation::Fresh) => {
                 let fresh = isolation == Isolation::Fresh;
                 Processes::new(&self.options.worker_program, job, execution.timeout, fresh, self.halt)
                     .map(|processes| Box::new(processes) as _)
@@ -103,7 +134,12 @@ impl Loader<'_> {
             let message = format!("the {} `{}`: {message}", kind.name(), description.identity.name);
             return Err(blame(self.study, used, Refusal { param, message }));
         }
-        Ok(Loaded { record: record(self.study, used, description, &found.files)?, executor, isolation })
+        Ok(Loaded {
+            record: record(self.study, used, description, &found.files)?,
+            executor,
+            isolation,
+            workers,
+        })
     }
 
     /// How many workers the model gets.
@@ -145,14 +181,7 @@ impl Assembly {
     pub fn new(study: Study, settings: Settings, options: &Options, halt: Arc<Halt>) -> Result<Self> {
         let finder = Finder::new(study.folder(), &options.plugin_dirs);
         let loader = Loader { study: &study, settings: &settings, finder: &finder, options, halt: &halt };
-        let missing = || {
-            study.error(&Key::parse("model"), "the study needs a model, as in [model] plugin = \"./model.c\"")
-        };
-        let model = loader.load(
-            settings.model.as_ref().ok_or_else(missing)?,
-            Kind::Model,
-            &problem::offered(&study, &settings.variables)?,
-        )?;
+        let model = loader.model()?;
         let description = model.executor.description();
 
         let mut goal = Goal::new(
@@ -195,7 +224,7 @@ impl Assembly {
         let gradients =
             costly.chain(&judge.objective.outputs).all(|&output| given.get(output) == Some(&true));
         let facts = Facts { linear: goal.linear, gradients, batch: settings.execution.batch };
-        let workers = loader.workers(&model);
+        let workers = model.workers.unwrap_or_else(|| loader.workers(&model));
         let context = Context {
             space: Space::new(&problem.variables),
             judge,

@@ -7,10 +7,12 @@ mod point_table;
 mod resume;
 mod starts;
 mod supervise;
+mod supply;
 
 pub(crate) use assembly::Assembly;
 pub use outcome::{Best, Failure, Feasibility, Margin, Outcome, ReportedPoint, Values};
 pub use supervise::Progress;
+pub(crate) use supply::{Demand, Supplier};
 
 use crate::halt::Halt;
 use crate::journal::{FileRecord, Header, RunFile, Store};
@@ -39,6 +41,8 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Resumes even though the model or a constraint has changed.
     pub allow_changes: bool,
+    /// Makes the model's executor, in place of the study's isolation and workers.
+    pub(crate) supplier: Option<Supplier>,
 }
 
 impl Default for Options {
@@ -51,6 +55,7 @@ impl Default for Options {
             worker_program: "optiplug".into(),
             interrupt,
             allow_changes,
+            supplier: None,
         }
     }
 }

@@ -20,3 +20,4 @@ mod compare;
 mod export;
 mod local_search;
 mod report;
+mod auto_and_cmaes;

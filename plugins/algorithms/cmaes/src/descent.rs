@@ -15,9 +15,8 @@ use optiplug_sdk::{Result, Results, Rng, Run};
 /// After this many generations in a row that show no way, a descent gives up.
 const MOST_BLIND: usize = 20;
 
-/// The settings of a descent.
-pub struct Descent<'a> {
-    pub space: &'a Space<'a>,
+/// What a descent is asked to do.
+pub struct Settings {
     pub population: usize,
     pub step: f64,
     pub diagonal: bool,
@@ -26,122 +25,171 @@ pub struct Descent<'a> {
     pub rival: Option<f64>,
 }
 
-/// How a descent went.
-pub struct Outcome {
-    pub end: End,
+/// The state of a descent.
+pub struct Descent<'a> {
+    /// The points that it has drawn.
     pub samples: usize,
-    /// The feasible objective that it reached; under noise, the last generation's median.
-    pub level: Option<f64>,
+    /// The feasible objective that it has reached; under noise, the latest generation's median.
+    pub level: f64,
+    space: &'a Space<'a>,
+    settings: Settings,
+    gaussian: Gaussian,
+    choices: Choices,
+    rates: Rates,
+    lagrangian: Lagrangian,
+    surrogate: Option<Surrogate>,
+    noise: Option<NoiseWatch>,
+    history: History,
+    generation: Generation,
+    results: Results,
+    /// The latest good point, to fall back on; empty while there is none.
+    refuge: Vec<f64>,
+    /// The generations in a row that showed no way.
+    blind: usize,
 }
 
-impl Descent<'_> {
-    /// Searches from `start`, or from a random point.
-    pub fn run(&self, run: &mut Run, start: Option<Vec<f64>>, rng: &mut Rng) -> Result<Outcome> {
-        let (space, problem) = (self.space, self.space.problem);
-        let x = start.clone().unwrap_or_else(|| space.unit.random_point(problem, rng));
-        let mut gaussian = space.gaussian(&x, self.step, self.diagonal);
-        let mut choices =
-            Choices::new(problem, &x, if start.is_some() { (1.0 - 4.0 * self.step).max(0.0) } else { 0.0 });
-        let mut rates = Rates::new(space.axes.len(), self.population);
-        let mut lagrangian = Lagrangian::new(problem);
-        let mut surrogate = self.surrogate.then(|| Surrogate::new(problem, self.population));
-        let mut noise = problem.noisy.then(|| NoiseWatch::new(&gaussian.mean));
-        let mut history = History::new(x.len(), self.population, !lagrangian.is_empty(), self.rival);
-        let (mut generation, mut results) = (Generation::default(), Results::default());
-        // The latest good point, to fall back on.
-        let mut refuge = Vec::new();
-        if start.is_some() && !problem.noisy && run.evaluate_one(&x)?.score.is_feasible() {
-            refuge = x;
-        }
-        let (mut samples, mut blind, mut level) = (0, 0, f64::INFINITY);
+impl<'a> Descent<'a> {
+    /// Sets out from `start`, or from a random point.
+    pub fn new(
+        run: &mut Run,
+        space: &'a Space<'a>,
+        settings: Settings,
+        start: Option<&[f64]>,
+        rng: &mut Rng,
+    ) -> Result<Self> {
+        let (problem, Settings { population, step, .. }) = (space.problem, &settings);
+        let x = start.map_or_else(|| space.unit.random_point(problem, rng), <[f64]>::to_vec);
+        let gaussian = space.gaussian(&x, *step, settings.diagonal);
+        let trust = if start.is_some() { (1.0 - 4.0 * step).max(0.0) } else { 0.0 };
+        let lagrangian = Lagrangian::new(problem);
+        let safe = start.is_some() && !problem.noisy && run.evaluate_one(&x)?.score.is_feasible();
+        Ok(Self {
+            samples: 0,
+            level: f64::INFINITY,
+            space,
+            choices: Choices::new(problem, &x, trust),
+            rates: Rates::new(space.axes.len(), *population),
+            surrogate: settings.surrogate.then(|| Surrogate::new(problem, *population)),
+            noise: problem.noisy.then(|| NoiseWatch::new(&gaussian.mean)),
+            history: History::new(x.len(), *population, !lagrangian.is_empty(), settings.rival),
+            generation: Generation::default(),
+            results: Results::default(),
+            refuge: if safe { x } else { Vec::new() },
+            blind: 0,
+            gaussian,
+            lagrangian,
+            settings,
+        })
+    }
 
-        let end = loop {
-            generation.sample(rates.weights.len(), space, &gaussian, &choices, rng);
-            samples += rates.weights.len();
-            if let Some(surrogate) = &mut surrogate {
-                level = level.min(surrogate.assess(run, space, &gaussian, &mut generation)?);
+    /// Breeds generations until there is a reason to stop.
+    pub fn run(&mut self, run: &mut Run, rng: &mut Rng) -> Result<End> {
+        loop {
+            let population = self.rates.weights.len();
+            self.generation.sample(population, self.space, &self.gaussian, &self.choices, rng);
+            self.samples += population;
+            self.assess(run)?;
+            let end = if self.generation.rank() && !self.is_uniformly_infeasible() {
+                self.learn();
+                self.ride_out_noise(run);
+                self.end()
             } else {
-                run.evaluate(generation.points.elements(), &mut results)?;
-                lagrangian.assess(&results, &mut generation.merits);
-                let feasible =
-                    (0..results.count()).map(|row| results.score(row)).filter(|own| own.is_feasible());
-                level = feasible.fold(level, |level, score| level.min(score.objective));
+                self.grope(rng)
+            };
+            if let Some(end) = end {
+                return Ok(end);
             }
-            if !generation.rank() || (!lagrangian.is_empty() && is_uniformly_infeasible(&results)) {
-                blind += 1;
-                if blind == MOST_BLIND {
-                    break End::Lost;
-                }
-                self.grope(&mut gaussian, &refuge, blind, rng);
-                continue;
-            }
-            blind = 0;
-            let safe = |&&row: &&usize| lagrangian.is_empty() || results.score(row).is_feasible();
-            generation
-                .order
-                .iter()
-                .find(safe)
-                .inspect(|&&row| generation.points[row].clone_into(&mut refuge));
-
-            gaussian.update(&generation.samples, &generation.order, &rates);
-            space.centre(&mut gaussian, generation.parents(&rates));
-            space.confine(&mut gaussian);
-
-            choices.update(generation.parents(&rates), rates.effective);
-            lagrangian.update(&results, &generation, &rates);
-
-            if let Some(noise) = &mut noise {
-                level = generation.median;
-                if noise.is_stalled(generation.median, &gaussian.mean) {
-                    rates = Rates::new(space.axes.len(), doubled(rates.weights.len(), problem.dimension()));
-                    // Differences in the objective must stand out from the noise again.
-                    gaussian.widen(4.0);
-                    space.confine(&mut gaussian);
-                }
-                if level.is_finite() && self.rival.is_none_or(|rival| level < rival) {
-                    self.recommend(run, &noise.estimate, &choices);
-                }
-            } else if let Some(end) = history.judge(&generation) {
-                break end;
-            }
-            if space.is_resolved(&gaussian) {
-                break End::Resolved;
-            }
-            if gaussian.is_degenerate() || space.is_diverging(&gaussian) {
-                break End::Degenerate;
-            }
-        };
-        Ok(Outcome { end, samples, level: level.is_finite().then_some(level) })
-    }
-
-    /// After `blind` generations that showed no way, draws in around a good point. Without one it
-    /// looks wider, and then anywhere.
-    fn grope(&self, gaussian: &mut Gaussian, refuge: &[f64], blind: usize, rng: &mut Rng) {
-        let space = self.space;
-        if !refuge.is_empty() {
-            gaussian.mean = space.project(refuge);
-            gaussian.widen(0.4);
-        } else if blind < 3 {
-            gaussian.widen(1.5);
-        } else {
-            *gaussian = space.gaussian(&space.unit.random_point(space.problem, rng), 0.1, self.diagonal);
         }
-        space.confine(gaussian);
     }
 
-    fn recommend(&self, run: &mut Run, mean: &[f64], choices: &Choices) {
-        let mut x = vec![0.0; self.space.problem.dimension()];
-        self.space.axes.iter().zip(mean).for_each(|(axis, &mean)| x[axis.coordinate] = axis.snap(mean));
-        choices.mode(&mut x);
-        run.recommend(&x);
+    /// Gives each point of the generation its merit.
+    fn assess(&mut self, run: &mut Run) -> Result<()> {
+        let best = if let Some(surrogate) = &mut self.surrogate {
+            surrogate.assess(run, self.space, &self.gaussian, &mut self.generation)?
+        } else {
+            run.evaluate(self.generation.points.elements(), &mut self.results)?;
+            self.lagrangian.assess(&self.results, &mut self.generation.merits);
+            let scores = (0..self.results.count()).map(|row| self.results.score(row));
+            scores
+                .filter(|score| score.is_feasible())
+                .fold(f64::INFINITY, |best, score| best.min(score.objective))
+        };
+        self.level = self.level.min(best);
+        Ok(())
     }
-}
 
-/// Whether all points with a result miss the constraints by the same amount, as beyond a yes/no
-/// constraint. The objective alone would then lead further away.
-fn is_uniformly_infeasible(results: &Results) -> bool {
-    let mut known = results.violations().iter().filter(|violation| violation.is_finite());
-    known
-        .next()
-        .is_some_and(|first| *first > 0.0 && known.next() == Some(first) && known.all(|other| other == first))
+    /// Whether all points with a result miss the constraints by the same amount, as beyond a yes/no
+    /// constraint. The objective alone would then lead further away.
+    fn is_uniformly_infeasible(&self) -> bool {
+        let mut known = self.results.violations().iter().filter(|violation| violation.is_finite());
+        let first = known.next().filter(|&&first| first > 0.0 && !self.lagrangian.is_empty());
+        first.is_some() && known.next() == first && known.all(|other| Some(other) == first)
+    }
+
+    /// Moves everything that adapts towards the better points.
+    fn learn(&mut self) {
+        let (generation, rates) = (&self.generation, &self.rates);
+        self.gaussian.update(&generation.samples, &generation.order, rates);
+        self.space.centre(&mut self.gaussian, generation.parents(rates));
+        self.space.confine(&mut self.gaussian);
+        self.choices.update(generation.parents(rates), rates.effective);
+        self.lagrangian.update(&self.results, generation, rates);
+
+        let is_safe = |&&row: &&usize| self.lagrangian.is_empty() || self.results.score(row).is_feasible();
+        if let Some(&row) = generation.order.iter().find(is_safe) {
+            generation.points[row].clone_into(&mut self.refuge);
+        }
+        self.blind = 0;
+    }
+
+    /// Under noise, grows the population when progress is lost in it, and recommends the mean.
+    fn ride_out_noise(&mut self, run: &mut Run) {
+        let (Some(noise), space) = (&mut self.noise, self.space) else { return };
+        let dimension = space.problem.dimension();
+        self.level = self.generation.median;
+        if noise.is_stalled(self.level, &self.gaussian.mean) {
+            self.rates = Rates::new(space.axes.len(), doubled(self.rates.weights.len(), dimension));
+            // Differences in the objective must stand out from the noise again.
+            self.gaussian.widen(4.0);
+            space.confine(&mut self.gaussian);
+        }
+        if self.level < self.settings.rival.unwrap_or(f64::INFINITY) {
+            let mut x = vec![0.0; dimension];
+            space
+                .axes
+                .iter()
+                .zip(&noise.estimate)
+                .for_each(|(axis, &mean)| x[axis.coordinate] = axis.snap(mean));
+            self.choices.mode(&mut x);
+            run.recommend(&x);
+        }
+    }
+
+    fn end(&mut self) -> Option<End> {
+        let degenerate = self.gaussian.is_degenerate() || self.space.is_diverging(&self.gaussian);
+        let settled = if self.noise.is_some() { None } else { self.history.judge(&self.generation) };
+        settled
+            .or(self.space.is_resolved(&self.gaussian).then_some(End::Resolved))
+            .or(degenerate.then_some(End::Degenerate))
+    }
+
+    /// After a generation that showed no way, draws in around a good point. Without one it looks
+    /// wider, and then anywhere.
+    fn grope(&mut self, rng: &mut Rng) -> Option<End> {
+        let space = self.space;
+        self.blind += 1;
+        if self.blind == MOST_BLIND {
+            return Some(End::Lost);
+        } else if !self.refuge.is_empty() {
+            self.gaussian.mean = space.project(&self.refuge);
+            self.gaussian.widen(0.4);
+        } else if self.blind < 3 {
+            self.gaussian.widen(1.5);
+        } else {
+            self.gaussian =
+                space.gaussian(&space.unit.random_point(space.problem, rng), 0.1, self.settings.diagonal);
+        }
+        space.confine(&mut self.gaussian);
+        None
+    }
 }

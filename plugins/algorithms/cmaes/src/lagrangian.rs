@@ -98,6 +98,8 @@ impl Lagrangian {
         let parents = || generation.order.iter().zip(&rates.weights[..rates.parents.min(self.valid.len())]);
         let total: f64 = parents().map(|(_, weight)| weight).sum();
         let gain = generation.median - generation.best;
+        // The paper's rule, with the spread of a generation in place of
+        // the change from one mean to the next.
         let growth = libm::exp2(1.0 / self.dimension.sqrt());
         for term in self.terms.iter_mut().filter(|term| term.stiffness > 0.0) {
             let centre =

@@ -19,7 +19,7 @@ mod restarts;
 mod space;
 mod surrogate;
 
-use descent::Descent;
+use descent::{Descent, Settings};
 use optiplug_sdk::{Algorithm, Features, Level, Param, Result, Run, Setup};
 use restarts::{Restarts, Schedule};
 use space::Space;
@@ -85,26 +85,26 @@ impl Algorithm for Cmaes {
             (if problem.noisy { 2 * usual } else { usual }).max(problem.batch.unwrap_or(0))
         });
         let mut schedule = Schedule::new(self.restarts, population, self.step, problem.dimension());
-        let mut start = problem.start().map(<[f64]>::to_vec);
+        let mut start = problem.start();
         let mut rival = self.rival;
         let surrogate = self.surrogate && surrogate::suits(&problem);
         if self.surrogate && !surrogate {
             run.log(Level::Info, "no surrogate: it does not suit noise, constraints, choices or this size");
         }
         while let Some(plan) = schedule.next(&mut rng) {
-            let descent = Descent {
-                space: &space,
+            let settings = Settings {
                 population: plan.population,
                 step: plan.step,
                 diagonal: self.diagonal.unwrap_or(problem.dimension() > MOST_CORRELATED),
                 surrogate,
                 rival,
             };
-            let outcome = descent.run(run, start.take(), &mut rng)?;
-            let summary = format!("population {}, step {:.2e}: {}", plan.population, plan.step, outcome.end);
-            run.log(Level::Debug, &summary);
-            schedule.charge(outcome.samples);
-            rival = rival.into_iter().chain(outcome.level).reduce(f64::min);
+            let mut descent = Descent::new(run, &space, settings, start.take(), &mut rng)?;
+            let end = descent.run(run, &mut rng)?;
+            run.log(Level::Debug, &format!("population {}, step {:.2e}: {end}", plan.population, plan.step));
+            schedule.charge(descent.samples);
+            rival =
+                rival.into_iter().chain(descent.level.is_finite().then_some(descent.level)).reduce(f64::min);
         }
         Ok(())
     }

@@ -6,6 +6,8 @@ use optiplug_unit_box::UnitBox;
 
 /// The mean may lie this many deviations outside a bound, so that most samples are exactly on it.
 const OVERHANG: f64 = 2.0;
+/// A whole number counts as being at its margin up to this multiple of that deviation.
+const AT_MARGIN: f64 = 1.2;
 /// Beyond this size, the next step could overflow.
 const HUGE: f64 = 1e150;
 
@@ -93,7 +95,7 @@ impl<'a> Space<'a> {
         parents: impl Iterator<Item = (&'x [f64], f64)> + Clone,
     ) {
         for ((axis, mean), &deviation) in self.axes.iter().zip(&mut gaussian.mean).zip(&gaussian.deviations) {
-            if axis.whole && deviation < 1.2 * self.margin {
+            if axis.whole && deviation < AT_MARGIN * self.margin {
                 *mean = parents.clone().map(|(x, weight)| weight * x[axis.coordinate]).sum();
             }
         }

@@ -99,14 +99,18 @@ pub fn compile(sources: &[PathBuf]) -> Result<(PathBuf, Vec<PathBuf>), String> {
     if !library.is_file() {
         tracing::info!("compiling {}", files[0].display());
         let trouble = |error| format!("cannot write to the cache {}: {error}", cache.display());
-        // Built aside and then renamed, so that runs which start together never see half a library.
+        // Built aside and then moved, so that runs which start together never see half a library.
+        // The first to finish wins, since its workers may have loaded that library already.
         let scratch = tempfile::tempdir_in(&cache).map_err(trouble)?;
         SDK_FILES
             .iter()
             .try_for_each(|(name, content)| std::fs::write(scratch.path().join(name), content))
             .map_err(trouble)?;
         build(sources, &languages, scratch.path())?;
-        std::fs::rename(scratch.path().join("plugin.so"), &library).map_err(trouble)?;
+        let built = tempfile::TempPath::try_from_path(scratch.path().join("plugin.so")).map_err(trouble)?;
+        built
+            .persist_noclobber(&library)
+            .or_else(|failure| if library.is_file() { Ok(()) } else { Err(trouble(failure.error)) })?;
     }
     Ok((library, files))
 }

@@ -1,8 +1,10 @@
 //! Drives the built `optiplug` command in a scratch folder.
 
 mod output;
+mod studies;
 
 pub use output::{Journal, Output};
+pub use studies::{Running, algorithms};
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -163,6 +163,8 @@ fn a_flat_objective_ends_the_search_after_five_steps() {
 #[test]
 fn an_optimum_on_the_bounds_is_met_exactly() {
     let square = "[variables]\nx = { min = 0, max = 1 }\ny = { min = 0, max = 1 }";
-    let output = study(&formula("sqrt(x) + sqrt(1 - y)"), 20_000, square).run("study.toml", &[]).success();
-    assert_eq!(output.number("/best/objective"), 0.0);
+    let scratch = study(&formula("sqrt(x) + sqrt(1 - y)"), 20_000, square);
+    for seed in ["1", "2", "3", "4", "5"] {
+        assert_eq!(scratch.run("study.toml", &["--seed", seed]).success().number("/best/objective"), 0.0);
+    }
 }

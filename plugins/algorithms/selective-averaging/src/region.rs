@@ -131,12 +131,12 @@ impl Region {
         self.0.iter().map(|axis| axis.mean).collect()
     }
 
-    /// The mean, moved onto each bound that the box reaches. `None` if it reaches none.
-    pub fn mean_on_bounds(&self) -> Option<Vec<f64>> {
+    /// The mean, moved onto each bound within `reach` first half-widths. `None` if there is none.
+    pub fn mean_on_bounds(&self, reach: f64) -> Option<Vec<f64>> {
         let place = |axis: &Axis| match axis.bounds {
             _ if axis.kind != Kind::Real => axis.mean,
-            (lower, _) if axis.centre - axis.half <= lower => lower,
-            (_, upper) if axis.centre + axis.half >= upper => upper,
+            (lower, _) if axis.mean - lower <= reach * axis.first_half => lower,
+            (_, upper) if upper - axis.mean <= reach * axis.first_half => upper,
             _ => axis.mean,
         };
         Some(self.0.iter().map(place).collect()).filter(|moved| *moved != self.mean())

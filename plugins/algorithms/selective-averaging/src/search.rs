@@ -10,6 +10,8 @@ use optiplug_sdk::{Kind, Level, Result};
 
 /// A search ends after this many steps in a row whose points all have the same value.
 const FLAT_STEPS: usize = 5;
+/// The final centre is also tried on each bound within this many times the tolerance.
+const BOUND_REACH: f64 = 100.0;
 
 /// One search, with the unordered variables held fixed.
 pub(crate) struct Search<'a> {
@@ -62,7 +64,8 @@ impl Search<'_> {
             }
             if region.has_shrunk_to(settings.tolerance) {
                 // Draws come ever closer to an optimum on a bound, but never lie on it.
-                if let Some(x) = region.mean_on_bounds().filter(|_| !gate.problem.noisy) {
+                let on_bounds = region.mean_on_bounds(BOUND_REACH * settings.tolerance);
+                if let Some(x) = on_bounds.filter(|_| !gate.problem.noisy) {
                     gate.admit(&x, true)?;
                 }
                 break;

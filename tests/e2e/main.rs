@@ -18,7 +18,6 @@ mod guides;
 mod hard_cases;
 mod linearization_and_simplex;
 mod local_search;
-mod local_search;
 mod main_job;
 mod nozzle;
 mod properties;

@@ -175,6 +175,14 @@ fn the_time_limit_counts_across_resumes() {
 }
 
 #[test]
+fn a_resume_without_time_left_keeps_the_earlier_result() {
+    let scratch = Scratch::probe("delay = 0.001", 1_000_000);
+    let first = scratch.optimise("--algorithm ./searchers.c:parent --set budget.time=2s").success().json();
+    assert!(first["reported"]["parts"][0].is_object());
+    assert_eq!(scratch.line("resume run-0.db --json").success().json()["reported"], first["reported"]);
+}
+
+#[test]
 fn a_changed_model_is_refused_unless_allowed() {
     let scratch = Scratch::probe("", 50);
     scratch.optimise("").success();

@@ -66,8 +66,7 @@ impl Inspector {
             &os::memory_file().cannot("reserve memory for a worker")?,
         )?;
         let report = worker.ask(order, label, &Halt::new(self.options.interrupt.clone()))?;
-        worker.send(&Order::Quit);
-        worker.quit();
+        Worker::dismiss([worker]);
         Ok(report)
     }
 

@@ -87,6 +87,9 @@ fn execute(run: Run, shared: &Shared, global: &Global, out: &mut Out) -> Result<
     let header = run.header().clone();
     if !global.quiet {
         terminal::say(&summary::opening(&header, run.run_file()));
+        if run.recorded_evaluations() > 0 {
+            terminal::say(&format!("Resuming after {} recorded evaluations", run.recorded_evaluations()));
+        }
     }
     let mut meter = (!global.quiet).then(|| Meter::new(&header.problem.objective.name));
     let outcome =

@@ -306,7 +306,11 @@ impl Board {
     /// Gives a claimed slot its outputs, and its gradients if they are wanted.
     #[inline]
     pub fn succeed(&self, slot: usize, y: &[f64], gradient: &[f64], timing: Timing) {
-        self.write(Region::Y, slot * self.shape.outputs, &y[..self.shape.outputs]);
+        match self.shape.outputs {
+            // A length that is known here compiles to one move.
+            1 => self.write(Region::Y, slot, &[y[0]]),
+            outputs => self.write(Region::Y, slot * outputs, &y[..outputs]),
+        }
         if !gradient.is_empty() {
             self.write(Region::Gradient, 0, gradient);
         }

@@ -98,6 +98,15 @@ impl Pace {
     }
 }
 
+/// Copies a row of outputs. Most models have one, for which a call of `memcpy` costs more than it saves.
+#[inline]
+pub fn copy_row(to: &mut [f64], from: &[f64]) {
+    match (to, from) {
+        ([to], [from]) => *to = *from,
+        (to, from) => to.copy_from_slice(from),
+    }
+}
+
 /// Refuses a further instance that differs from the first.
 fn check_same(first: &Description, further: &Description) -> Result<()> {
     if first.matches(further) {

@@ -176,7 +176,7 @@ impl Processes {
                 }
                 Report::Retired => {
                     self.idle_deaths = 0;
-                    self.seats[lane].take().into_iter().for_each(|seat| seat.worker.quit());
+                    Worker::dismiss(self.seats[lane].take().map(|seat| seat.worker));
                     return Ok(());
                 }
                 Report::Listed(_) | Report::Log { .. } | Report::Garbled => {
@@ -297,11 +297,7 @@ impl Executor for Processes {
 }
 
 impl Drop for Processes {
-    /// Lets each model clean up, all at once.
     fn drop(&mut self) {
-        let mut workers: Vec<Worker> =
-            self.seats.drain(..).flatten().filter(|seat| seat.ready).map(|seat| seat.worker).collect();
-        workers.iter_mut().for_each(|worker| worker.send(&Order::Quit));
-        workers.into_iter().for_each(Worker::quit);
+        Worker::dismiss(self.seats.drain(..).flatten().filter(|seat| seat.ready).map(|seat| seat.worker));
     }
 }

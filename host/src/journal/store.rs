@@ -12,10 +12,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub struct Store {
-    /// Declared before `_lock` so that it closes first: closing any descriptor of the file drops
+    /// Declared before `lock` so that it closes first: closing any descriptor of the file drops
     /// the locks that SQLite holds.
     connection: Connection,
-    _lock: File,
+    lock: File,
+    /// Whether the file as it was created has been synced. Quick runs never pay for that.
+    synced: bool,
     path: PathBuf,
     problem: Problem,
     packed: bool,
@@ -103,7 +105,8 @@ impl Store {
         let insert = format!("INSERT INTO evaluations VALUES ({})", places.join(", "));
         Ok(Self {
             connection,
-            _lock: lock,
+            lock,
+            synced: false,
             path: path.to_owned(),
             problem: problem.clone(),
             packed: columns.packed,
@@ -117,6 +120,9 @@ impl Store {
 
     /// Runs `change` as one transaction. With `durable`, it is on the disk when this returns.
     fn change(&mut self, durable: bool, change: impl FnOnce(&Self) -> rusqlite::Result<()>) -> Result<()> {
+        if durable && !std::mem::replace(&mut self.synced, true) {
+            self.lock.sync_all().cannot(format_args!("sync the run file {}", self.path.display()))?;
+        }
         let commit = || {
             self.connection.execute_batch(if durable {
                 "PRAGMA synchronous = FULL"

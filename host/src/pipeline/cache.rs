@@ -126,3 +126,25 @@ impl Cache {
         self.repeats.drain(..).for_each(|(point, earlier)| sheet.copy_result(earlier, point));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_oldest_entry_makes_way_and_the_size_levels_off() {
+        let (mut cache, mut sheet) = (Cache { capacity: 8, ..Cache::new(1, 1, 1) }, Sheet::new(1, 1));
+        let mut recall = |x: f64| {
+            sheet.reset(1);
+            sheet.x_mut(0)[0] = x;
+            let Lookup::New(hash) = cache.look_up(&mut sheet, 0) else { return Some(sheet.y(0)[0]) };
+            cache.expect(hash, &sheet, 0);
+            sheet.set_result(0, true, &[2.0 * x]);
+            cache.settle(&mut sheet);
+            None
+        };
+        assert!((0..1000).all(|x| recall(x.into()).is_none()));
+        assert_eq!([recall(992.0), recall(999.0), recall(991.0)], [Some(1984.0), Some(1998.0), None]);
+        assert_eq!((cache.len(), cache.table.len(), cache.values.len()), (8, 8, 16));
+    }
+}

@@ -7,7 +7,7 @@
 //! inline model never returns.
 
 use super::{Clock, Context};
-use crate::execute::{Board, Status};
+use crate::execute::{Board, Status, copy_row};
 use crate::journal::{Block, Entry, Evaluation, LogLine, Purpose, Reading, RunFile, State, Time, Writer};
 use crate::study::Record;
 use crate::{Result, limits};
@@ -132,7 +132,7 @@ impl Ledger {
         let (x, y) = (board.x(slot..slot + 1), &mut self.y[slot * width..][..width]);
         let mut message = std::borrow::Cow::Borrowed("");
         if status == Status::Ok {
-            y[..board.shape().outputs].copy_from_slice(board.y(slot));
+            copy_row(&mut y[..board.shape().outputs], board.y(slot));
             if let Some(output) = derive(context, x, y, &mut self.scratch) {
                 (status, message) = (
                     Status::Failed,

@@ -152,18 +152,7 @@ impl Pipeline {
 
     /// Clips and rounds the points into the sheet, and gives them their free constraints.
     pub fn admit(&mut self, slice: Slice) -> Result<()> {
-        let (space, size) = (&self.context.space, self.context.space.dimension());
-        self.sheet.reset(slice.count);
-        for point in 0..slice.count {
-            if !space.admit(
-                &slice.z[point * size..][..size],
-                slice.lower,
-                slice.upper,
-                self.sheet.x_mut(point),
-            ) {
-                self.sheet.verdicts[point] = Verdict::Refused;
-            }
-        }
+        self.sheet.fill(&self.context.space, slice);
         self.free.apply(&mut self.sheet, &self.context)
     }
 

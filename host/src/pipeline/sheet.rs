@@ -1,6 +1,8 @@
 //! The points of one slice, and what is known of each.
 
-use crate::problem::Judge;
+use super::Slice;
+use crate::execute::copy_row;
+use crate::problem::{Judge, Space};
 use optiplug_sdk::Score;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +55,14 @@ impl Sheet {
         refill(&mut self.spent, count, 0);
     }
 
+    /// Starts afresh with the points of `slice`, clipped and rounded.
+    pub(super) fn fill(&mut self, space: &Space, slice: Slice) {
+        self.reset(slice.count);
+        let x = &mut self.x[..slice.count * self.inputs];
+        space
+            .admit_all(slice.z, slice.lower, slice.upper, x, |point| self.verdicts[point] = Verdict::Refused);
+    }
+
     #[inline]
     pub fn count(&self) -> usize {
         self.verdicts.len()
@@ -81,7 +91,7 @@ impl Sheet {
     #[inline]
     pub(super) fn set_result(&mut self, point: usize, ok: bool, y: &[f64]) {
         self.verdicts[point] = if ok { Verdict::Ok } else { Verdict::Failed };
-        self.y_mut(point).copy_from_slice(y);
+        copy_row(self.y_mut(point), y);
     }
 
     /// Gives a point the result of an earlier one.

@@ -3,6 +3,7 @@
 //! A [`Problem`] is in the user's names and signs, and is stored in the run file. [`Space`] and
 //! [`Judge`] turn it into the one form that algorithms see.
 
+mod clip;
 mod goal;
 mod judge;
 mod narrow;

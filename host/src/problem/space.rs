@@ -76,11 +76,7 @@ impl Space {
 
     /// Writes the allowed point nearest to `z` within the given box. Returns false if `z` holds
     /// NaN, or runs off along an unbounded coordinate.
-    #[inline]
     pub fn admit(&self, z: &[f64], lower: &[f64], upper: &[f64], x: &mut [f64]) -> bool {
-        if self.plain {
-            return clip(z, lower, upper, x);
-        }
         if self.free.len() < self.variables.len() {
             x.iter_mut().zip(&self.variables).for_each(|(value, variable)| *value = variable.min);
         }
@@ -89,6 +85,25 @@ impl Space {
             x[index] = self.value(coordinate, snapped);
             snapped.is_finite() && x[index].is_finite()
         })
+    }
+
+    /// Admits the points of `z` into the rows of `x`, and tells `refuse` of each that cannot be.
+    pub fn admit_all(
+        &self,
+        z: &[f64],
+        lower: &[f64],
+        upper: &[f64],
+        x: &mut [f64],
+        mut refuse: impl FnMut(usize),
+    ) {
+        if self.plain && super::clip::clip(z, lower, upper, x) {
+            return;
+        }
+        for (point, x) in x.chunks_exact_mut(self.variables.len()).enumerate() {
+            if !self.admit(&z[point * self.dimension()..][..self.dimension()], lower, upper, x) {
+                refuse(point);
+            }
+        }
     }
 
     /// The variable's value at a snapped coordinate.
@@ -150,17 +165,4 @@ impl Space {
         }
         Some((in_coordinates, constant))
     }
-}
-
-/// Clips `z` into `x`, and returns whether the result is finite. Written without branches, so that
-/// it compiles to vector instructions.
-#[inline]
-fn clip(z: &[f64], lower: &[f64], upper: &[f64], x: &mut [f64]) -> bool {
-    let mut finite = true;
-    for (((x, &z), &lower), &upper) in x.iter_mut().zip(z).zip(lower).zip(upper) {
-        let raised = if lower > z { lower } else { z };
-        *x = if upper < raised { upper } else { raised };
-        finite &= x.abs() < f64::INFINITY;
-    }
-    finite
 }

@@ -70,6 +70,8 @@ pub struct Run {
     tally: Tally,
     beginning: Beginning,
     replay: Option<RunFile>,
+    /// The result that a resumed run had ended with.
+    earlier: Option<Outcome>,
 }
 
 impl Run {
@@ -131,6 +133,7 @@ impl Run {
             tally: Tally::default(),
             beginning: Beginning::Fresh(starts),
             replay: None,
+            earlier: None,
         })
     }
 
@@ -162,6 +165,11 @@ impl Run {
     /// Where the run is journaled.
     pub fn run_file(&self) -> Option<&Path> {
         self.store.as_ref().map(|(_, name)| name.as_path())
+    }
+
+    /// The evaluations that a resumed run has already made.
+    pub(crate) fn recorded_evaluations(&self) -> u64 {
+        self.tally.state.evaluations
     }
 
     pub(crate) fn header(&self) -> &Header {

@@ -71,7 +71,7 @@ impl Run {
             );
         }
 
-        run.tally = Tally::read(&file)?;
+        (run.tally, run.earlier) = (Tally::read(&file)?, file.result()?);
         let (state, replayable) = (run.tally.state, recorded.record == Record::All);
         store.relaunch(&run.header, if replayable { file.last_searched()? } else { state.last + 1 })?;
         if !replayable && state.evaluations > 0 {

@@ -48,7 +48,7 @@ struct Supervisor<'a> {
 }
 
 pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
-    let Run { assembly, algorithms, header, store, tally, beginning, replay } = run;
+    let Run { assembly, algorithms, header, store, tally, beginning, replay, earlier } = run;
     let (context, facts, settings) =
         (assembly.context.clone(), assembly.facts.clone(), assembly.settings.clone());
     let (store, name) = store.unzip();
@@ -98,6 +98,18 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     ledger.close();
     ledger.tally.state.seconds = supervisor.clock.seconds();
     let mut outcome = Outcome::new(&header, &ledger.tally, Some(stop), driver.as_ref());
+    if let Some(earlier) =
+        earlier.filter(|earlier| context.halt.is_set() && earlier.evaluations == outcome.evaluations)
+    {
+        // Halted during replay, before it could find again what only a live run knows.
+        outcome = Outcome {
+            status: earlier.status,
+            best: earlier.best,
+            reported: earlier.reported,
+            rejected: earlier.rejected,
+            ..outcome
+        };
+    }
     let stored = ledger.finish(outcome.with_error(error.as_ref()).to_json());
     drop((ledger, driver));
     if let Some(error) = error.filter(|error| error.kind() == ErrorKind::BadInput && outcome.evaluations == 0)

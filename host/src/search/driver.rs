@@ -298,6 +298,9 @@ impl Driver {
                     None
                 });
         }
+        if let Some((Stop::Interrupted, _)) = self.context.halt.reason() {
+            return Ok(Stop::Interrupted);
+        }
         let unsearched = if self.context.space.dimension() == 0 { Stop::Exhausted } else { Stop::Converged };
         Ok(self.stop.unwrap_or(unsearched))
     }

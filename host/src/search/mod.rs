@@ -18,7 +18,7 @@ pub use view::{Facts, View};
 
 use crate::halt::{Stop, lock};
 use crate::journal::{HOST, Purpose, RunFile};
-use crate::pipeline::{Context, Replay, derive_seed};
+use crate::pipeline::{Context, Replay, Verdict, derive_seed};
 use crate::study::{Key, PluginUse};
 use crate::{Error, Result, limits};
 use frame::{Found, Frame};
@@ -128,7 +128,16 @@ impl Search {
         let z = frame.starts.clone();
         driver.begin(frame);
         if !starts.is_empty() {
-            driver.evaluate(starts.len(), &z, Purpose::Start, |_, _| {});
+            let mut rejected = 0;
+            driver.evaluate(starts.len(), &z, Purpose::Start, |_, answer| {
+                rejected += usize::from(answer.verdict == Verdict::Rejected)
+            });
+            if rejected > 0 {
+                tracing::warn!(
+                    "{rejected} of {} start points violate a hard constraint, or give a constraint no value, and are not evaluated",
+                    starts.len()
+                );
+            }
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ use toml::{Table, Value};
 pub struct Key(Vec<String>);
 
 impl Key {
-    /// Reads `a.b`, `a."b.c"` or `constraint.0.max`.
+    /// Reads `a.b`, `a."b.c"`, `constraint.0.max` or `constraint[0].max`.
     pub fn parse(text: &str) -> Self {
         let (mut parts, mut part, mut quoted) = (Vec::new(), String::new(), false);
         for c in text.trim().chars() {
@@ -24,6 +24,11 @@ impl Key {
             }
         }
         parts.push(part);
+        if let Some(index) =
+            parts[0].strip_prefix("constraint[").and_then(|rest| rest.strip_suffix(']')).map(str::to_owned)
+        {
+            parts.splice(..1, ["constraint".to_owned(), index]);
+        }
         Self(parts)
     }
 

@@ -141,13 +141,14 @@ impl Worker {
         Err(Error::interrupted())
     }
 
-    /// Waits for a worker that has retired, or has been told to quit.
-    pub fn quit(mut self) {
-        self.await_exit();
+    /// Lets the plugins of these workers clean up, all at once, and waits until they have exited.
+    pub fn dismiss(workers: impl IntoIterator<Item = Self>) {
+        let (mut workers, began): (Vec<Self>, _) = (workers.into_iter().collect(), Instant::now());
+        workers.iter_mut().for_each(|worker| worker.send(&Order::Quit));
+        workers.iter_mut().for_each(|worker| worker.await_exit(began));
     }
 
-    fn await_exit(&mut self) {
-        let began = Instant::now();
+    fn await_exit(&mut self, began: Instant) {
         while self.attend() && began.elapsed() < GRACE {
             while self.next_report().is_some_and(|report| report != Report::Garbled) {}
         }
@@ -163,7 +164,7 @@ impl Worker {
             // The keeper takes this as its order to end everything. Killing the group is for when
             // the keeper itself is gone or stuck.
             let _ = self.socket.shutdown(std::net::Shutdown::Write);
-            self.await_exit();
+            self.await_exit(Instant::now());
             os::kill(-(self.child.id() as i32));
             self.child.wait().unwrap_or_default()
         });

@@ -65,7 +65,7 @@ impl Algorithm for Bobyqa {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::ORDERED | Features::CHOICES | Features::UNBOUNDED);
-        Ok(Self {
+        let method = Self {
             restarts: setup.param(
                 Param::new("restarts", 0)
                     .help("further descents, from the other starts and then from random points"),
@@ -86,7 +86,8 @@ impl Algorithm for Bobyqa {
                 Param::optional("points")
                     .help("interpolation points, kept from 2n+1 to (n+1)(n+2)/2 (default: 2n+1)"),
             ),
-        })
+        };
+        optiplug_starts::require_movement(setup, method.restarts).map(|()| method)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

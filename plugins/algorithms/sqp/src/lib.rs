@@ -51,7 +51,7 @@ impl Algorithm for Sqp {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::USUAL | Features::UNBOUNDED);
-        Ok(Self {
+        let method = Self {
             restarts: setup.param(Param::new("restarts", 0).help("further descents, from the other starts and then from random points")),
             step: setup.param(Param::new("step", 1.0).range(1e-12, 10).help("length of the first trial step, as a share of the box")),
             tolerance: setup.param(Param::new("tolerance", 1e-11).range(0, 1).help("a descent ends when its steps are shorter than this share of the box")),
@@ -59,7 +59,8 @@ impl Algorithm for Sqp {
             memory: setup.param(Param::optional("memory").range(0, 1000).help(
                 "steps that the Hessian remembers; 0 keeps a full matrix (default: 0 up to 200 variables, else 10)",
             )),
-        })
+        };
+        optiplug_starts::require_movement(setup, method.restarts).map(|()| method)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

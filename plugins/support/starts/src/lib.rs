@@ -1,8 +1,18 @@
 //! Start points for the descents of a local search, each of which has a result.
 
-use optiplug_sdk::{Kind, Point, Problem, Result, Rng, Run};
+use optiplug_sdk::{Error, Kind, Point, Problem, Result, Rng, Run, Setup};
 use std::collections::VecDeque;
 use std::rc::Rc;
+
+/// Refuses a problem that a method for real variables would leave at its start, as if converged.
+pub fn require_movement(setup: &Setup, restarts: usize) -> Result<()> {
+    if restarts == 0 && setup.problem().is_some_and(|problem| !problem.kinds.contains(&Kind::Real)) {
+        return Err(Error::rejected(
+            "it cannot handle a problem without real variables; use `coordinate-search`, `lshade` or `auto`",
+        ));
+    }
+    Ok(())
+}
 
 /// Gives the user's starts, and then by turns a random point and a variation of the best end so far.
 ///

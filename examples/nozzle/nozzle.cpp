@@ -235,8 +235,8 @@ class Nozzle : public optiplug::Model {
           cells(setup.param("cells", size_t{80}, "cells of the water column", {4, 1000})),
           refinement(setup.param("refinement", size_t{1}, "multiplies the number of time steps", {1, 100})) {
         size_t intervals = setup.param("intervals", size_t{40}, "pieces of the nozzle", {1, 10000});
-        bool may_widen = setup.param("may_widen", false, "allow u above 0");
-        setup.add(optiplug::real("u", -optiplug::infinity, may_widen ? optiplug::infinity : 0).size(intervals).start(0));
+        double upper = setup.param("may_widen", false, "allow u above 0") ? optiplug::infinity : 0;
+        setup.add(optiplug::real("u", -optiplug::infinity, upper).size(intervals).start(0));
         setup.add(optiplug::maximize("J").with_gradient());
         for (auto output : {"t1", "wmax", "pmin", "pmax", "mass_error", "energy_error"})
             setup.add(optiplug::recorded(output));

@@ -301,7 +301,8 @@ class Setup {
             own.integer = static_cast<int64_t>(shown);
             if (std::is_unsigned_v<T>) param.min = std::max(param.min, 0.0);
             if (!ask(OPTIPLUG_PARAM_INT)) return std::nullopt;
-            if (static_cast<int64_t>(static_cast<T>(value.integer)) == value.integer) return static_cast<T>(value.integer);
+            T narrowed = static_cast<T>(value.integer);
+            if (static_cast<int64_t>(narrowed) == value.integer) return narrowed;
             throw Rejected("`" + name + "` does not fit the plugin's integer type", name);
         } else if constexpr (std::is_floating_point_v<T>) {
             own.real = static_cast<double>(shown);

@@ -19,7 +19,8 @@ struct Sampler : Model {
           count(setup.param("count", size_t{3}, "elements of u", {2, 5})),
           broken(setup.param("broken", false, "ends the run")) {
         if (setup.param("sign", "plus", "of the bowl", {"plus", "minus"}) == "minus") scale = -scale;
-        for (double offset : setup.param("offsets", std::vector{0.25}, "add up to the centre", {-1, 1})) centre += offset;
+        for (double offset : setup.param("offsets", std::vector{0.25}, "add up to the centre", {-1, 1}))
+            centre += offset;
         for (const auto &tag : setup.param("tags", std::vector<std::string>{"a"}, "their letters are counted"))
             letters += static_cast<double>(tag.size());
         if (auto file = setup.optional_param<std::string>("farewell")) farewell = setup.path(*file);
@@ -50,7 +51,8 @@ struct Sampler : Model {
         Outputs by_f = call.gradient(0), by_first = call.gradient(1);
         y[0] = 0, y[1] = x[0], y[2] = letters, y[3] = static_cast<double>(call.number());
         for (size_t i = 0; i < x.size(); i++) y[0] += i < count ? scale * std::pow(x[i] - centre, 2) : x[i];
-        for (size_t i = 0; i < by_f.size(); i++) by_f[i] = i < count ? 2 * scale * (x[i] - centre) : 1, by_first[i] = i == 0;
+        for (size_t i = 0; i < by_f.size(); i++)
+            by_f[i] = i < count ? 2 * scale * (x[i] - centre) : 1, by_first[i] = i == 0;
     }
 };
 

@@ -1,7 +1,7 @@
 //! `optiplug report`, as Chromium shows it.
 
 use crate::browser::Browser;
-use optiplug_test_support::{Scratch, wait_until};
+use optiplug_test_support::{Scratch, project, wait_until};
 use std::process::Stdio;
 
 const MARKUP: &str = "</script><img src=x onerror=alert(1)><!-- &amp;";
@@ -185,6 +185,21 @@ fn a_comparison_has_its_table_and_three_charts() {
     scratch.optiplug(&[&compare[..7], &["failing"]].concat()).exits(1);
     open(&mut browser, &scratch, "failing", 360);
     assert!(browser.texts("#charts")[0].contains("No run found a feasible point"));
+}
+
+#[test]
+#[cfg_attr(not(has_chromium), ignore = "needs chromium")]
+fn a_noisy_answer_is_its_mean_in_the_heading_and_the_charts() {
+    let scratch = Scratch::new();
+    let mean =
+        scratch.run(project("examples/ten-potentials/noisy.toml"), &[]).success().number("/best/objective");
+    let mut browser = Browser::start();
+    open(&mut browser, &scratch, "run-0.db", 1200);
+    assert_eq!(number(&browser.texts("#fact-objective")[0]), mean);
+    assert_eq!(
+        browser.evaluate("JSON.parse(document.getElementById('data').textContent).best.objective"),
+        mean
+    );
 }
 
 #[test]

@@ -44,7 +44,12 @@ pub fn page(path: &Path) -> Result<Page> {
         Ok(())
     })?;
 
-    let best = file.evaluation(outcome.best.as_ref().map(|best| best.evaluation))?;
+    let mut best = file.evaluation(outcome.best.as_ref().map(|best| best.evaluation))?;
+    // Under noise the answer is a mean, and its row only the first of the repeats.
+    if let Some((row, best)) = best.as_mut().zip(outcome.best.as_ref()) {
+        row.entry.score =
+            Score { objective: problem.objective.signed(best.objective), violation: best.violation };
+    }
     let improvements = file.improvements()?;
     let charted = charted(problem, failures.suspects());
     let point = |row: &Evaluation| {

@@ -127,8 +127,6 @@ function levelLine(place, text) {
     Plot.text([place], {
       y: (at) => at,
       text: () => text,
-      frameAnchor: "right",
-      dx: -4,
       dy: -8,
       stroke: "white",
       fill: BLACK,

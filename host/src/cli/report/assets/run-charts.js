@@ -208,20 +208,18 @@ function parallelFigure(data) {
         { stroke: BLACK },
       ),
       Plot.dot(ticks, { x: "x", y: "y", r: 1.5, fill: BLACK }),
-      d3
-        .groups(ticks, anchor)
-        .map(([textAnchor, texts]) =>
-          Plot.text(texts, {
-            x: "x",
-            y: "y",
-            text: "text",
-            textAnchor,
-            dy: -9,
-            fill: BLACK,
-            stroke: "white",
-            fontSize: 11,
-          }),
-        ),
+      d3.groups(ticks, anchor).map(([textAnchor, texts]) =>
+        Plot.text(texts, {
+          x: "x",
+          y: "y",
+          text: "text",
+          textAnchor,
+          dy: -9,
+          fill: BLACK,
+          stroke: "white",
+          fontSize: 11,
+        }),
+      ),
       hover(groups.flatMap((group) => group.points).flatMap(corners), { x: "x", y: "y", title }),
     ]);
   });
@@ -246,8 +244,10 @@ function vectorFigure({ name, log, elements, min, max, curves }) {
     .map((side) => ({ name: "bound", colour: BLACK, dash: "1 3", weight: 1, values: side.map(inView) }))
     .filter(({ values }) => values.some(Number.isFinite));
   const summing = checkbox("running sum", false);
-  const controls = elements.length === elements.at(-1) + 1 ? [summing] : [];
-  return figure(`The vector ${name}`, { keys: [...series, ...bounds.slice(0, 1)], controls }, (width) => {
+  const size = elements.at(-1) + 1;
+  const controls = elements.length === size ? [summing] : [];
+  const remark = elements.length < size && `${whole(elements.length)} of its ${whole(size)} elements are drawn.`;
+  return figure(`The vector ${name}`, { keys: [...series, ...bounds.slice(0, 1)], controls, remark }, (width) => {
     const summed = (curve) => ({ ...curve, values: [...d3.cumsum(curve.values)] });
     const [drawn, label] = summing.read() ? [series.map(summed), `sum of ${name}`] : [[...bounds, ...series], name];
     const x = linearAxis("element", elements, { integers: true });

@@ -1,6 +1,7 @@
 //! Drives the built `optiplug` command in a scratch folder.
 
 mod output;
+mod pages;
 mod studies;
 
 pub use output::{Journal, Output};

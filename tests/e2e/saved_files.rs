@@ -71,6 +71,13 @@ fn a_table_of_points_means_the_same_however_it_is_saved() {
 }
 
 #[test]
+fn accents_match_however_they_are_stored() {
+    let scratch = Scratch::with_study(&STUDY.replace("s235", "Stähle").replace("длина", "länge"));
+    started_from(&scratch, "la\u{308}nge,n,steel\n# a comment\n1.5,2,Sta\u{308}hle").success();
+    assert_eq!(starts(&scratch.last_journal()), ["1.5 2 Stähle"]);
+}
+
+#[test]
 fn an_ambiguous_or_wrong_table_is_refused_with_its_line() {
     let scratch = Scratch::with_study(STUDY);
     for (table, texts) in [
@@ -78,6 +85,7 @@ fn an_ambiguous_or_wrong_table_is_refused_with_its_line() {
         ("длина,n,steel\n\n\"1,234\",2,s355", ["points.csv:3", "`1,234` is ambiguous"]),
         ("длина,n,steel\n1,5,2,s355", ["points.csv:2", "decimal commas"]),
         ("длина,n,steel\n1.5,two,s355", ["points.csv:2", "`two` is not a number"]),
+        ("длина,n,steel\n#DIV/0!,2,s355\n1,2,s355", ["points.csv:2", "`#DIV/0!` is not a number"]),
         ("длина,n,steel\n1.5,,s355", ["points.csv:2", "`n` is empty"]),
         ("длина,n,steel\n1.5,2,s356", ["points.csv:2", "did you mean `s355`"]),
         ("длина,n,steel,n\n1.5,2,s355,3", ["points.csv:1", "two columns"]),

@@ -7,6 +7,7 @@ use crate::problem::{Problem, Variable, VariableKind};
 use crate::study::Start;
 use crate::text::{self, UNDECODED};
 use std::collections::HashMap;
+use unicode_normalization::UnicodeNormalization;
 
 /// How far down the header may stand, below titles and empty rows.
 const HEADER_ROWS: usize = 30;
@@ -23,6 +24,19 @@ type Mistake = (u64, String);
 struct Row {
     line: u64,
     cells: Vec<String>,
+}
+
+impl Row {
+    /// A spreadsheet's error, such as `#DIV/0!`, starts with the same sign but has cells beside it.
+    fn is_comment(&self) -> bool {
+        let alone = self.cells[1..].iter().all(String::is_empty) && self.cells[0].contains(' ');
+        self.cells[0].starts_with("# ") || self.cells[0] == "#" || (self.cells[0].starts_with('#') && alone)
+    }
+}
+
+/// A name without the differences that nobody sees or means: letter case, and how accents are stored.
+fn folded(name: &str) -> String {
+    name.nfc().flat_map(char::to_lowercase).collect()
 }
 
 /// Where the header stands, and the column of each variable.
@@ -112,10 +126,10 @@ fn columns(row: &Row, variables: &[Variable], titles: &[String]) -> Vec<Option<u
         .rev()
         .map(|(column, cell)| (cell.trim_start_matches(['#', ' ']), column))
         .collect();
-    let mut folded: HashMap<String, (Vec<usize>, usize)> = HashMap::new();
-    exact.iter().for_each(|(cell, &column)| folded.entry(cell.to_lowercase()).or_default().0.push(column));
-    variables.iter().for_each(|variable| folded.entry(variable.name.to_lowercase()).or_default().1 += 1);
-    let loosely = |name: &str| match folded.get(&name.to_lowercase()) {
+    let mut alike: HashMap<String, (Vec<usize>, usize)> = HashMap::new();
+    exact.iter().for_each(|(cell, &column)| alike.entry(folded(cell)).or_default().0.push(column));
+    variables.iter().for_each(|variable| alike.entry(folded(&variable.name)).or_default().1 += 1);
+    let loosely = |name: &str| match alike.get(&folded(name)) {
         Some((columns, 1)) if columns.len() == 1 => Some(columns[0]),
         _ => None,
     };
@@ -134,8 +148,7 @@ impl PointTable {
         let layout = Layout::find(text, problem)?;
         let mut rows = rows(text, layout.delimiter).skip(layout.header);
         let header = rows.next().map(|row| row.cells).unwrap_or_default();
-        let rows: Vec<Row> =
-            rows.filter(|row| !row.cells[0].starts_with('#') && row.cells != header).collect();
+        let rows: Vec<Row> = rows.filter(|row| !row.is_comment() && row.cells != header).collect();
         let numeric = || {
             problem
                 .variables
@@ -260,7 +273,7 @@ impl Marks {
                 .map(Start::Number)
                 .map_err(|message| format!("column `{name}`: {message}"));
         }
-        let mut alike = variable.choices.iter().filter(|choice| choice.to_lowercase() == cell.to_lowercase());
+        let mut alike = variable.choices.iter().filter(|choice| folded(choice) == folded(cell));
         let choice = Start::Choice(
             alike.next().filter(|_| alike.next().is_none()).map_or(cell, String::as_str).to_owned(),
         );

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::fmt::{self, Display, Write};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
+use unicode_normalization::char::is_combining_mark;
 
 /// The path to a value. An element of a list is named by its index.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -183,7 +184,7 @@ fn quote_non_latin_keys(text: &str) -> String {
     if text.is_ascii() {
         return text.to_owned();
     }
-    let in_word = |c: char| c.is_alphanumeric() || c == '_' || c == '-';
+    let in_word = |c: char| c.is_alphanumeric() || c == '_' || c == '-' || is_combining_mark(c);
     let errors = DeTable::parse_recoverable(text).1;
     let mut offsets: Vec<usize> = errors
         .iter()

@@ -19,10 +19,13 @@
 //! # Ok::<(), optiplug::Error>(())
 //! ```
 //!
+//! [`embed`] does the same for a model that lives in the calling program.
+//!
 //! The library never exits, prints or handles signals. It logs through `tracing`.
 
 #[doc(hidden)]
 pub mod cli;
+pub mod embed;
 mod error;
 mod execute;
 mod halt;

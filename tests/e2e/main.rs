@@ -13,6 +13,7 @@ mod command_drivers;
 mod compare;
 mod crashes;
 mod de;
+mod embed;
 mod export;
 mod formula;
 mod guides;

@@ -144,7 +144,7 @@ impl Evaluator {
 
 /// Why a point failed: in the plugin's words if it gave any.
 #[cold]
-fn cause(plugin: &Description, status: i32, message: &str, y: &[f64]) -> String {
+pub fn cause(plugin: &Description, status: i32, message: &str, y: &[f64]) -> String {
     match y.iter().position(|value| !value.is_finite()) {
         _ if !message.is_empty() => message.to_owned(),
         Some(place) if status == abi::OK => {

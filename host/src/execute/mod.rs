@@ -9,7 +9,7 @@ mod processes;
 mod threads;
 
 pub use board::{Board, Shape, Status, Timing};
-pub use evaluator::Evaluator;
+pub use evaluator::{Evaluator, cause};
 pub use processes::Processes;
 pub use threads::{STACK_BYTES, Threads};
 

@@ -137,6 +137,13 @@ const ROLES: [(u32, Role); 5] = [
     (abi::CONSTRAINED, Role::Constrained),
 ];
 
+impl Role {
+    /// The role that a constant of `optiplug.h` stands for.
+    pub fn from_abi(code: u32) -> Option<Self> {
+        ROLES.iter().find(|role| role.0 == code).map(|role| role.1)
+    }
+}
+
 fn to_abi(variable: &Variable, arena: &mut abi::Arena) -> abi::Variable {
     abi::Variable {
         name: arena.text(&variable.name),
@@ -217,11 +224,8 @@ unsafe extern "C" fn add_output(setup: *mut abi::Setup, raw: *const abi::Output)
     // SAFETY: the plugin passes its setup and an output.
     let (host, raw, name) = unsafe { (host(setup), *raw, abi::text((*raw).name).into_owned()) };
     host.draft.attempt(|draft| {
-        let role = ROLES
-            .iter()
-            .find(|role| role.0 == raw.role)
-            .ok_or(format!("the output `{name}` has the unknown role {}", raw.role))?
-            .1;
+        let role = Role::from_abi(raw.role)
+            .ok_or(format!("the output `{name}` has the unknown role {}", raw.role))?;
         let (min, max) = if role == Role::Constrained {
             (raw.lower, raw.upper)
         } else {

@@ -55,6 +55,8 @@ pub struct Description {
     pub algorithms: Vec<(String, String)>,
     /// Why it cannot run like this. The rest then holds what it had said until then.
     pub refusal: Option<Refusal>,
+    /// Whether the refusal is the plugin's own, and not the host's of a mistake.
+    pub rejected: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -79,13 +81,19 @@ pub struct Param {
     pub help: String,
 }
 
+/// What a run does with an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
+    /// It is only journaled, unless the study uses it.
     Recorded,
+    /// It is minimised.
     Minimize,
+    /// It is maximised.
     Maximize,
+    /// The largest of all outputs in this role is minimised.
     MinimizeMax,
+    /// It must lie within its limits.
     Constrained,
 }
 

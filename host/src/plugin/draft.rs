@@ -168,7 +168,7 @@ impl<'a> Draft<'a> {
         if self.description.identity.kind != Kind::Algorithm {
             self.attempt(Self::check_shape);
         }
-        self.description
+        Description { rejected: self.rejected, ..self.description }
     }
 
     /// Refuses a parameter that the plugin never asked for.

@@ -8,9 +8,10 @@ mod find;
 mod library;
 mod params;
 
-pub use compile::file_hash;
+pub use compile::{SDK_FILES, file_hash};
 pub use describe::{Instance, Request};
 pub use description::{Description, Identity, Kind, Output, Param, Refusal, Role};
+pub use draft::Draft;
 pub use find::{Finder, Found, Source, as_path};
 pub use library::{FloatMode, Plugin, plugins_in};
 

@@ -248,6 +248,11 @@ impl Assembly {
         })
     }
 
+    /// What the model has said about itself.
+    pub fn model(&self) -> &Description {
+        self.model.description()
+    }
+
     /// The pipeline for a run that has already achieved `tally`.
     pub fn pipeline(mut self, tally: Tally, journal: Option<Writer>) -> Result<Pipeline> {
         let (Settings { execution, budget, record, .. }, description) =

@@ -172,6 +172,10 @@ impl Run {
         self.tally.state.evaluations
     }
 
+    pub(crate) fn assembly(&self) -> &Assembly {
+        &self.assembly
+    }
+
     pub(crate) fn header(&self) -> &Header {
         &self.header
     }

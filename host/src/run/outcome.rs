@@ -258,7 +258,8 @@ impl Outcome {
         self
     }
 
-    pub(crate) fn to_json(&self) -> Value {
+    /// What `optiplug run --json` prints.
+    pub fn to_json(&self) -> Value {
         // Only a path that is not UTF-8 can fail to be written.
         let run_file = self.run_file.as_ref().map(|path| path.to_string_lossy().into_owned().into());
         serde_json::to_value(Self { run_file, ..self.clone() }).unwrap_or_default()

@@ -23,6 +23,7 @@
 //!
 //! The library never exits, prints or handles signals. It logs through `tracing`.
 
+mod check;
 #[doc(hidden)]
 pub mod cli;
 pub mod embed;

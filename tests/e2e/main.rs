@@ -7,6 +7,7 @@ mod averaging;
 mod bad_input;
 mod baselines;
 mod browser;
+mod check;
 mod collision;
 mod command;
 mod command_drivers;

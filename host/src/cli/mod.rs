@@ -1,5 +1,6 @@
 //! The `optiplug` command. Results go to stdout; progress and logs go to stderr.
 
+mod check;
 mod compare;
 mod eval;
 mod export;
@@ -62,6 +63,8 @@ enum Command {
     Plugins(inspect::PluginsArgs),
     /// Print a plugin's parameters, variables and outputs
     Inspect(inspect::InspectArgs),
+    /// Test a plugin, or those of a study, for the usual mistakes
+    Check(check::CheckArgs),
 }
 
 /// Changes to a study.
@@ -122,6 +125,7 @@ fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
         Command::Report(arguments) => report::report(&arguments, out),
         Command::Plugins(arguments) => inspect::plugins(&arguments, global, out),
         Command::Inspect(arguments) => inspect::inspect(&arguments, global, out),
+        Command::Check(arguments) => check::check(&arguments, global, out),
     }
 }
 

@@ -179,7 +179,7 @@ impl Processes {
                     Worker::dismiss(self.seats[lane].take().map(|seat| seat.worker));
                     return Ok(());
                 }
-                Report::Listed(_) | Report::Log { .. } | Report::Garbled => {
+                Report::Listed(_) | Report::Probed(_) | Report::Log { .. } | Report::Garbled => {
                     return self.bury(lane, board, None, halt);
                 }
             }

@@ -117,7 +117,7 @@ impl Worker {
     }
 
     /// Sleeps a moment, and takes what the worker has sent. Returns false once it has gone.
-    fn attend(&mut self) -> bool {
+    pub fn attend(&mut self) -> bool {
         let mut watched = self.watched();
         os::poll(&mut watched, Duration::from_millis(20));
         self.read_output();

@@ -1,6 +1,7 @@
 //! What the host and a worker say to each other. Points and results are not among it: they are on
 //! the board. A frame is a 4-byte length, then that much JSON.
 
+use crate::check::{Probe, Seen};
 use crate::execute::{Job, Shape};
 use crate::plugin::{Description, Identity, Source};
 use serde::de::DeserializeOwned;
@@ -19,6 +20,8 @@ pub enum Order {
     Attach { shape: Shape, lane: usize, fresh: bool },
     /// Work until no point waits. Answered by `Idle`, `Retired` or `Fatal`.
     Go,
+    /// Answered by any number of `Probed`, then `Idle` or `Refused`.
+    Probe(Probe),
     /// Destroy the instance, and exit.
     Quit,
 }
@@ -28,6 +31,7 @@ pub enum Report {
     Listed(Vec<Identity>),
     Described(Box<Description>),
     Refused(String),
+    Probed(Seen),
     Idle,
     Retired,
     Fatal(String),

@@ -89,6 +89,9 @@ impl Runner {
             (Order::List(source), ..) => {
                 Ok(Some(Report::Listed(plugins_in(&source)?.iter().map(Plugin::identity).collect())))
             }
+            (Order::Probe(probe), ..) => {
+                probe.carry_out(|seen| report(&Report::Probed(seen))).map(|()| Some(Report::Idle))
+            }
             (Order::Load(job), ..) => self.load(&job).map(Some),
             (Order::Attach { shape, lane, fresh }, Some(evaluator), seat) => {
                 let own = evaluator.description();

@@ -5,6 +5,8 @@ mod compare;
 mod eval;
 mod export;
 mod inspect;
+mod manual;
+mod new;
 mod progress;
 mod report;
 mod run;
@@ -65,6 +67,12 @@ enum Command {
     Inspect(inspect::InspectArgs),
     /// Test a plugin, or those of a study, for the usual mistakes
     Check(check::CheckArgs),
+    /// Make a folder with a plugin that builds and runs, to start from
+    New(new::NewArgs),
+    /// Print the completions for a shell
+    Completions(manual::CompletionsArgs),
+    /// Write the man pages
+    Manual(manual::ManualArgs),
 }
 
 /// Changes to a study.
@@ -126,6 +134,9 @@ fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
         Command::Plugins(arguments) => inspect::plugins(&arguments, global, out),
         Command::Inspect(arguments) => inspect::inspect(&arguments, global, out),
         Command::Check(arguments) => check::check(&arguments, global, out),
+        Command::New(arguments) => new::new(&arguments, out),
+        Command::Completions(arguments) => manual::completions(&arguments, out),
+        Command::Manual(arguments) => manual::manual(&arguments),
     }
 }
 

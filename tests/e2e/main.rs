@@ -1,5 +1,5 @@
 //! End-to-end tests: each drives the built command in a scratch folder.
-mod abi_drift;
+
 mod abi_drift;
 mod adaptive_gradient;
 mod auto_and_cmaes;

@@ -1,5 +1,5 @@
 ! A constraint for any model with a radius and a height: the shape must not be too slender.
-module plugin_@IDENTIFIER@
+module stout
   use optiplug
   implicit none
 contains
@@ -26,6 +26,7 @@ contains
   end subroutine
 
   type(c_ptr) function optiplug_entry() bind(c)
-    optiplug_entry = optiplug_export(optiplug_constraint('@NAME@', describe, evaluate, version='0.1.0'))
+    optiplug_entry = optiplug_export( &
+      optiplug_constraint('@NAME@', describe, evaluate, version='0.1.0'))
   end function
 end module

@@ -1,5 +1,5 @@
 ! A model: the sheet metal in a can that must hold a given volume.
-module plugin_@IDENTIFIER@
+module can
   use optiplug
   implicit none
 contains
@@ -28,6 +28,7 @@ contains
   end subroutine
 
   type(c_ptr) function optiplug_entry() bind(c)
-    optiplug_entry = optiplug_export(optiplug_model('@NAME@', describe, evaluate, version='0.1.0'))
+    optiplug_entry = optiplug_export( &
+      optiplug_model('@NAME@', describe, evaluate, version='0.1.0'))
   end function
 end module

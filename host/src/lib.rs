@@ -26,6 +26,8 @@
 mod check;
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "mpi")]
+mod cluster;
 pub mod embed;
 mod error;
 mod execute;

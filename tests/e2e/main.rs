@@ -8,6 +8,7 @@ mod bad_input;
 mod baselines;
 mod browser;
 mod check;
+mod cluster;
 mod collision;
 mod command;
 mod command_drivers;

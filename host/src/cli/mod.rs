@@ -8,6 +8,7 @@ mod inspect;
 mod manual;
 mod new;
 mod progress;
+mod ranks;
 mod report;
 mod run;
 mod summary;
@@ -109,7 +110,11 @@ pub fn main() -> ExitCode {
     if std::env::args_os().nth(1).is_some_and(|first| first == worker::ARGUMENT) {
         worker::main();
     }
-    let Cli { command, global } = Cli::parse();
+    let Cli { command, global } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(_) if ranks::leaves_errors_to_rank_0() => return ExitCode::SUCCESS,
+        Err(error) => error.exit(),
+    };
     terminal::start_logging(global.verbose);
     let exit = Out::take().and_then(|mut out| {
         let exit = dispatch(command, &global, &mut out)?;

@@ -1,7 +1,7 @@
 //! `optiplug run` and `optiplug resume`.
 
 use super::progress::Meter;
-use super::{Exit, Global, Out, Overrides, summary, terminal};
+use super::{Exit, Global, Out, Overrides, ranks, summary, terminal};
 use crate::{Options, Result, Run, Stop, Study};
 use clap::Args;
 use std::path::{Path, PathBuf};
@@ -40,6 +40,9 @@ struct Shared {
     /// How many evaluations may run at once
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     workers: Option<String>,
+    /// Evaluate on the other ranks of an MPI job, as in: mpirun -n 64 optiplug run STUDY --mpi
+    #[arg(long)]
+    mpi: bool,
     #[command(flatten)]
     overrides: Overrides,
     /// Print the result as JSON
@@ -59,28 +62,37 @@ impl Shared {
         self.overrides.apply(study)?;
         set_flag(study, "--workers", "execution.workers", self.workers.as_ref())
     }
+
+    /// Calls `lead` with the options of the run, unless this process is to be one of its workers.
+    fn launch(&self, global: &Global, lead: impl FnOnce(Options) -> Result<Exit>) -> Result<Exit> {
+        if self.mpi {
+            return ranks::share(global, self.workers.is_some(), lead);
+        }
+        ranks::warn_of_copies();
+        lead(global.options()?)
+    }
 }
 
 pub fn run(arguments: &RunArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    let mut study = Study::from_file(&arguments.study)?;
-    arguments.algorithm.iter().try_for_each(|algorithm| study.set_algorithm(algorithm))?;
-    arguments.shared.apply(&mut study)?;
-    set_flag(&mut study, "--seed", "seed", arguments.seed.as_ref())?;
-    let beside_study =
-        || Path::new(arguments.study.file_name().unwrap_or("run".as_ref())).with_extension("db");
-    let run_file = Some(arguments.out.clone().unwrap_or_else(beside_study));
-    let options = Options { run_file, number_run_file: arguments.out.is_none(), ..global.options()? };
-    execute(Run::new(study, options)?, &arguments.shared, global, out)
+    arguments.shared.launch(global, |options| {
+        let mut study = Study::from_file(&arguments.study)?;
+        arguments.algorithm.iter().try_for_each(|algorithm| study.set_algorithm(algorithm))?;
+        arguments.shared.apply(&mut study)?;
+        set_flag(&mut study, "--seed", "seed", arguments.seed.as_ref())?;
+        let beside_study =
+            || Path::new(arguments.study.file_name().unwrap_or("run".as_ref())).with_extension("db");
+        let run_file = Some(arguments.out.clone().unwrap_or_else(beside_study));
+        let options = Options { run_file, number_run_file: arguments.out.is_none(), ..options };
+        execute(Run::new(study, options)?, &arguments.shared, global, out)
+    })
 }
 
 pub fn resume(arguments: &ResumeArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    let options = Options { allow_changes: arguments.allow_changes, ..global.options()? };
-    execute(
-        Run::resume(&arguments.run_file, options, |study| arguments.shared.apply(study))?,
-        &arguments.shared,
-        global,
-        out,
-    )
+    arguments.shared.launch(global, |options| {
+        let options = Options { allow_changes: arguments.allow_changes, ..options };
+        let run = Run::resume(&arguments.run_file, options, |study| arguments.shared.apply(study))?;
+        execute(run, &arguments.shared, global, out)
+    })
 }
 
 fn execute(run: Run, shared: &Shared, global: &Global, out: &mut Out) -> Result<Exit> {

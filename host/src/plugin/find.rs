@@ -26,7 +26,7 @@ pub struct Found {
 }
 
 /// Looks up plugins by path or by name.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Finder {
     folder: PathBuf,
     directories: Vec<PathBuf>,

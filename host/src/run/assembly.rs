@@ -25,6 +25,8 @@ pub struct Assembly {
     pub context: Arc<Context>,
     pub facts: Facts,
     pub workers: usize,
+    /// Whether the user asked for that many, in the study or through a supplier.
+    pub workers_chosen: bool,
     /// The model, then the constraint plugins.
     pub plugins: Vec<PluginRecord>,
     model: Box<dyn Executor>,
@@ -73,7 +75,14 @@ pub fn record(
 
 impl Loader<'_> {
     fn demand<'a>(&'a self, variables: &'a [Variable], model: Option<(&'a Job, Isolation)>) -> Demand<'a> {
-        Demand { study: self.study, settings: self.settings, variables, model, halt: self.halt }
+        Demand {
+            study: self.study,
+            settings: self.settings,
+            variables,
+            model,
+            finder: self.finder,
+            halt: self.halt,
+        }
     }
 
     /// The study's model, or else the one that the caller supplies.
@@ -225,6 +234,7 @@ impl Assembly {
             costly.chain(&judge.objective.outputs).all(|&output| given.get(output) == Some(&true));
         let facts = Facts { linear: goal.linear, gradients, batch: settings.execution.batch };
         let workers = model.workers.unwrap_or_else(|| loader.workers(&model));
+        let workers_chosen = model.workers.or(settings.execution.workers).is_some();
         let context = Context {
             space: Space::new(&problem.variables),
             judge,
@@ -241,6 +251,7 @@ impl Assembly {
             context: Arc::new(context),
             facts,
             workers,
+            workers_chosen,
             plugins,
             model: model.executor,
             constraints,

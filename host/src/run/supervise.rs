@@ -42,7 +42,7 @@ struct Supervisor<'a> {
     limits: Limits,
     /// The workers, until the user has been told that batches are too narrow for them.
     unwarned_workers: Option<usize>,
-    /// Whether the study asked for that many.
+    /// Whether the user asked for that many.
     workers_chosen: bool,
     failure_shown: bool,
 }
@@ -54,7 +54,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     let (store, name) = store.unzip();
     let run_file = store.as_ref().map(|store| store.path().to_owned());
     let journal = store.map(|store| Writer::start(store, context.halt.clone())).transpose()?;
-    let failure_shown = tally.first_failure.is_some();
+    let (failure_shown, workers_chosen) = (tally.first_failure.is_some(), assembly.workers_chosen);
     let pipeline = assembly.pipeline(tally, journal)?;
     let (ledger, clock) = (pipeline.ledger.clone(), pipeline.budget.clock.clone());
     let driver = Mutex::new(Some(Driver::new(pipeline)));
@@ -78,7 +78,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
         clock,
         limits: settings.budget,
         unwarned_workers: Some(header.workers),
-        workers_chosen: settings.execution.workers.is_some(),
+        workers_chosen,
         failure_shown,
     };
     let ending = supervisor.watch(&ended, watch);

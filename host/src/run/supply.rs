@@ -4,6 +4,7 @@
 use crate::Result;
 use crate::execute::{Executor, Job};
 use crate::halt::Halt;
+use crate::plugin::Finder;
 use crate::problem::Variable;
 use crate::study::{Isolation, Settings, Study};
 use std::fmt;
@@ -19,6 +20,8 @@ pub struct Demand<'a> {
     pub variables: &'a [Variable],
     /// The study's model, and the isolation that it would get. `None` if the study names none.
     pub model: Option<(&'a Job, Isolation)>,
+    /// What has found the model.
+    pub finder: &'a Finder,
     pub halt: &'a Halt,
 }
 

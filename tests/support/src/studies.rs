@@ -36,10 +36,7 @@ impl Scratch {
 
     /// Starts the command with such a line, and does not wait for it.
     pub fn start(&self, line: &str) -> Running {
-        let mut command = self.command(&line.split_whitespace().collect::<Vec<_>>());
-        Running(Some(
-            command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("starting the command"),
-        ))
+        Running::start(&mut self.command(&line.split_whitespace().collect::<Vec<_>>()))
     }
 
     /// How often the probe has been called, by its own count in the file `calls`.
@@ -84,6 +81,13 @@ pub fn algorithms() -> Vec<String> {
 pub struct Running(Option<Child>);
 
 impl Running {
+    /// Starts `command`, and keeps what it prints.
+    pub fn start(command: &mut Command) -> Self {
+        Self(Some(
+            command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("starting the command"),
+        ))
+    }
+
     /// Its process id.
     pub fn id(&self) -> u32 {
         self.0.as_ref().map_or(0, Child::id)

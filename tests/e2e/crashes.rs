@@ -224,3 +224,10 @@ fn the_time_limit_holds_even_if_the_algorithm_or_an_inline_model_never_returns()
         scratch.assert_no_process_is_left();
     }
 }
+
+#[test]
+fn an_algorithm_that_ignores_stop_does_not_keep_the_run_from_ending() {
+    let scratch = Scratch::probe("calls = 'calls'", 50);
+    let output = scratch.optimise("--algorithm ./searchers.c:deaf").success().says(&["has not returned"]);
+    assert_eq!((output.json()["stop"].as_str(), scratch.calls()), (Some("evaluations"), 50));
+}

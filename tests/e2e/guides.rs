@@ -11,16 +11,8 @@ fn least_area(widest: f64) -> f64 {
 }
 
 fn follow(language: &str) {
-    let guide = std::fs::read_to_string(project(&format!("docs/guides/{language}.md"))).unwrap();
-    let (scratch, mut script) = (Scratch::new(), String::from("cd can\n"));
-    for block in guide.split("```").skip(1).step_by(2) {
-        let (info, code) = block.split_once('\n').unwrap();
-        match info.split_once(" file=") {
-            Some((_, name)) => drop(scratch.write(&format!("can/{name}"), code)),
-            None if info == "sh" => script.push_str(code),
-            None => panic!("the block `{info}` is neither a file nor commands, and so is not tested"),
-        }
-    }
+    let (page, scratch) = (format!("docs/guides/{language}.md"), Scratch::new());
+    let mut shell = scratch.follow(&page, "can");
     symlink(project(""), scratch.path("optiplug")).unwrap();
     // Cargo builds with the checkout's versions, and keeps the dependencies for the next time.
     let target = build_dir().join("guide-target");
@@ -28,18 +20,17 @@ fn follow(language: &str) {
     symlink(target, scratch.path("can/target")).unwrap();
     std::fs::copy(project("Cargo.lock"), scratch.path("can/Cargo.lock")).unwrap();
 
-    let mut shell = scratch.program("sh");
-    shell.env("PATH", format!("{}:{}", build_dir().display(), std::env::var("PATH").unwrap()));
     shell
         .env("CARGO_NET_OFFLINE", "true")
         .env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0")
         .env_remove("CARGO_TARGET_DIR");
-    let output = Output::of(shell.args(["-ec", &script])).success().says(&["what it must hold, ml"]);
+    let output = Output::of(&mut shell).success().says(&["what it must hold, ml"]);
     let compiler_warned = output.stderr.contains("[-W") || output.stderr.contains("#[warn");
     assert!(!compiler_warned, "{}", output.stderr);
 
     let area = |run| scratch.optiplug(&["show", run, "--json"]).success().number("/best/objective");
     assert!((area("can/can.db") - least_area(20.0)).abs() < 0.005, "{}", area("can/can.db"));
+    let guide = std::fs::read_to_string(project(&page)).unwrap();
     assert!(guide.contains(&format!("{:.2} cm²", least_area(20.0))));
     let gripped = area("can/grip.db") / least_area(3.0);
     assert!((1.0 - 1e-12..1.03).contains(&gripped), "{gripped}");

@@ -15,6 +15,7 @@ mod command_drivers;
 mod compare;
 mod crashes;
 mod de;
+mod docs;
 mod embed;
 mod export;
 mod formula;

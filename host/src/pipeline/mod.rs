@@ -22,13 +22,14 @@ pub use replay::Replay;
 pub use sheet::{Sheet, Verdict};
 
 use crate::execute::{Board, Executor, Status};
-use crate::halt::{Halt, lock};
+use crate::halt::{Halt, Stop, lock};
 use crate::journal::{Filter, Purpose, Reading, RunFile};
 use crate::problem::{Judge, Problem, Space};
 use crate::{Error, Result, os};
 use cache::{Cache, Lookup};
 use optiplug_sdk::Score;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 /// A problem in the forms that every part of a run needs.
 pub struct Context {
@@ -40,6 +41,8 @@ pub struct Context {
     pub seed: u64,
     pub halt: Arc<Halt>,
     pub widths: Widths,
+    /// Why and when the algorithm was told to stop, for as long as it has not returned.
+    pub told_to_stop: Mutex<Option<(Stop, Instant)>>,
 }
 
 /// Counts the batches that needed evaluations, and their points.

@@ -52,6 +52,21 @@ struct Draft {
     declared: bool,
 }
 
+impl Draft {
+    /// Limits that the study itself sets.
+    fn written(entry: &ConstraintEntry, output: usize, limits: (f64, f64), free: bool) -> Self {
+        Self {
+            formula: None,
+            output,
+            limits,
+            tolerance: entry.tolerance,
+            free,
+            hard: entry.hard,
+            declared: false,
+        }
+    }
+}
+
 impl<'a> Goal<'a> {
     /// Starts from the model, whose scalars after narrowing are `variables`.
     pub fn new(study: &'a Study, model: &'a Description, variables: Vec<Variable>) -> Self {
@@ -163,15 +178,7 @@ impl<'a> Goal<'a> {
         let formula = Some(
             name.map_or_else(|| formula.split_whitespace().collect::<Vec<_>>().join(" "), str::to_owned),
         );
-        self.constraints.push(Draft {
-            formula,
-            output,
-            limits,
-            tolerance: entry.tolerance,
-            free,
-            hard: entry.hard,
-            declared: false,
-        });
+        self.constraints.push(Draft { formula, ..Draft::written(entry, output, limits, free) });
         self.formulas.push(Formula { program, output, free });
         Ok(())
     }
@@ -202,15 +209,7 @@ impl<'a> Goal<'a> {
                 (draft.hard, draft.declared) = (draft.hard || entry.hard, false);
             } else if min.or(max).is_some() {
                 let limits = (min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY));
-                self.constraints.push(Draft {
-                    formula: None,
-                    output,
-                    limits,
-                    tolerance: entry.tolerance,
-                    free,
-                    hard: entry.hard,
-                    declared: false,
-                });
+                self.constraints.push(Draft::written(entry, output, limits, free));
             } else {
                 return Err(self.study.error(
                     &entry.key,

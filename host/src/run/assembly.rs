@@ -243,6 +243,7 @@ impl Assembly {
             seed: settings.seed.unwrap_or(0),
             halt,
             widths: Default::default(),
+            told_to_stop: Default::default(),
         };
         Ok(Self {
             study,

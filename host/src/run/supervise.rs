@@ -16,6 +16,8 @@ use std::time::{Duration, Instant};
 
 /// How often results go to the journal, and the limits are looked at.
 const TICK: Duration = Duration::from_millis(25);
+/// How long an algorithm gets to return once a stop rule has refused it a batch.
+const OBEDIENCE: Duration = Duration::from_secs(3);
 /// How long an algorithm gets to return once the run has been halted.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -146,6 +148,14 @@ impl Supervisor<'_> {
             let left = self.limits.time.map(|time| time - self.clock.seconds());
             if left.is_some_and(|left| left <= 0.0) {
                 halt.request(Stop::Time);
+            }
+            if let Some((stop, _)) =
+                lock(&self.search.context.told_to_stop).take_if(|(_, told)| told.elapsed() > OBEDIENCE)
+            {
+                tracing::warn!(
+                    "the algorithm was told to stop and has not returned, so the run ends without it"
+                );
+                halt.request(stop);
             }
             if halt.is_set() && halted.get_or_insert_with(Instant::now).elapsed() > GRACE {
                 return None;

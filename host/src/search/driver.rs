@@ -2,12 +2,13 @@
 
 use super::frame::{Found, Frame, Part};
 use super::{Facts, Mean, View};
-use crate::halt::Stop;
+use crate::halt::{Stop, lock};
 use crate::journal::Purpose;
 use crate::limits;
 use crate::pipeline::{Break, Context, Pipeline, Slice, Verdict};
 use optiplug_sdk::Score;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// What asking for something that needs no evaluation adds to a frame's idle count, and the counts
 /// at which the whole run and a sub-run are exhausted: after 200,000 and 20,000 such points.
@@ -125,7 +126,12 @@ impl Driver {
     /// Whether the innermost algorithm must stop.
     pub(super) fn is_stopped(&mut self) -> bool {
         let mut stopped = self.context.halt.is_set() || self.diverged.is_some();
-        self.stop = self.stop.or_else(|| self.rule(0).filter(|_| !stopped));
+        if let (None, false) = (self.stop, stopped)
+            && let Some(stop) = self.rule(0)
+        {
+            self.stop = Some(stop);
+            *lock(&self.context.told_to_stop) = Some((stop, Instant::now()));
+        }
         stopped |= self.stop.is_some();
         for depth in 1..self.frames.len() {
             stopped |= self.frames[depth].stopped || self.rule(depth).is_some();
@@ -284,6 +290,7 @@ impl Driver {
     /// answer. The error is the evaluation at which replay broke off.
     pub(super) fn conclude(&mut self) -> Result<Stop, u64> {
         let (stopped, number) = (self.is_stopped(), self.pipeline.budget.number);
+        *lock(&self.context.told_to_stop) = None;
         let unfinished = (!stopped && self.pipeline.replay.is_behind(number)).then_some(number + 1);
         if let Some(number) = self.diverged.or(unfinished) {
             return Err(number);

@@ -24,6 +24,12 @@ pub fn user_id() -> u32 {
     unsafe { libc::geteuid() }
 }
 
+/// Has `handler` called when any thread calls `exit`.
+pub fn at_exit(handler: extern "C" fn()) {
+    // SAFETY: the handler is a function of this program, which is never unloaded.
+    unsafe { libc::atexit(handler) };
+}
+
 /// An empty file that lives in memory only.
 pub fn memory_file() -> io::Result<File> {
     // SAFETY: the name is a C string, and the new descriptor has no other owner.

@@ -261,7 +261,7 @@ typedef struct optiplug_progress {
     uint64_t evaluations; /* spent by this run, its sub-runs included */
     uint64_t failed;
     uint64_t left;       /* UINT64_MAX without a limit */
-    double seconds_used; /* of the study's time limit, in steps of 0.5%; 0 without one */
+    double seconds_used; /* of the study's time limit, in steps of up to 0.5%; 0 without one */
     double seconds_left; /* INFINITY without a limit */
 } optiplug_progress;
 
@@ -304,7 +304,8 @@ struct optiplug_run {
 enum { OPTIPLUG_KIND_MODEL = 1, OPTIPLUG_KIND_CONSTRAINT = 2, OPTIPLUG_KIND_ALGORITHM = 3 };
 
 /* The library owns a descriptor and its text for good. An instance is used by one thread at a
- * time, which may be any thread. Models are described one at a time, before any evaluates. */
+ * time, which may be any thread. Within one process, instances are described one at a time, and
+ * before any of them evaluates. A worker that crashes or is cut off does not call `destroy`. */
 typedef struct optiplug_plugin {
     uint32_t kind;
     const char *name;
@@ -503,7 +504,7 @@ static inline double *optiplug_gradient(const optiplug_call *call, size_t output
 }
 
 /* Takes a setup, a call or a run. */
-#define optiplug_log(context, level, message) ((context)->log((context), (level), (message)))
+#define optiplug_log(context, level, message) (((context)->log)((context), (level), (message)))
 
 typedef optiplug_status (*optiplug_point_fn)(void *state, optiplug_call *call, const double *x,
                                              double *y);

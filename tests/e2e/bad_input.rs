@@ -77,6 +77,7 @@ fn impossible_values_are_named() {
             &["study.toml:7: budget.evaluations", budget.trim_matches('\'')],
         );
     }
+    refused(&GOOD.replace("= 10", "= 10\nrepeats = 10"), &["study.toml:8: budget.repeats", "leave none"]);
     refused(&GOOD.replace("evaluations = 10", "time = '5 weeks'"), &["budget.time", "\"2h\""]);
     Scratch::probe("size = 0", 9).optimise("").exits(2).says(&["model.params.size", "from 1 to", "is 0"]);
     Scratch::probe("", 9)

@@ -231,3 +231,25 @@ fn an_algorithm_that_ignores_stop_does_not_keep_the_run_from_ending() {
     let output = scratch.optimise("--algorithm ./searchers.c:deaf").success().says(&["has not returned"]);
     assert_eq!((output.json()["stop"].as_str(), scratch.calls()), (Some("evaluations"), 50));
 }
+
+#[test]
+fn an_algorithm_that_spins_after_a_refused_point_is_left_behind_too() {
+    assert_eq!(
+        Scratch::probe("", 10).optimise("--algorithm ./searchers.c:spin").success().json()["stop"],
+        "evaluations"
+    );
+}
+
+#[test]
+fn an_exit_inside_the_host_is_an_error_and_keeps_what_was_evaluated() {
+    let scratch = Scratch::probe("fault = 'exit', calls = 'calls'", 100);
+    scratch.run("study.toml", EXECUTORS[0]).exits(3).says(&["a plugin has ended the host's process"]);
+    assert_eq!(scratch.last_journal().rows.len() as u64, scratch.calls() - 1);
+}
+
+#[test]
+fn a_timeout_also_ends_a_model_that_hangs_while_loading() {
+    let scratch = Scratch::probe("fault = 'slow-load', pids = 'pids'", 10);
+    scratch.optimise("--set execution.timeout=1s").exits(2).says(&["probe.c did not load within 20s"]);
+    scratch.assert_no_process_is_left();
+}

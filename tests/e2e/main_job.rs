@@ -176,6 +176,27 @@ fn a_source_is_compiled_again_when_a_file_that_it_includes_changes() {
 }
 
 #[test]
+fn headers_from_the_users_include_folders_count_too() {
+    let scratch = Scratch::with_study("model.plugin = 'model.c'");
+    let source = std::fs::read_to_string(project("tests/contract/model.c")).unwrap();
+    scratch.write(
+        "model.c",
+        format!(
+            "#include <tgmath.h>\n#include <scale.h>\n{}",
+            source.replace("y[0] = ", "optiplug_log(call, 3, \"\");\ny[0] = SCALE * ")
+        ),
+    );
+    for scale in [1.0, 2.0] {
+        scratch.write("inc/scale.h", format!("#define SCALE {scale}\n"));
+        let mut eval = scratch.command(&["eval", "study.toml", "width=2", "height=10", "plates=3", "--json"]);
+        assert_eq!(
+            optiplug_test_support::Output::of(eval.env("CFLAGS", "-I inc")).number("/objective"),
+            60.0 * scale
+        );
+    }
+}
+
+#[test]
 fn what_a_model_prints_never_reaches_the_results() {
     let scratch = Scratch::probe("chatty = true", 30);
     for executor in EXECUTORS {

@@ -329,3 +329,43 @@ fn the_run_file_of_every_release_opens_and_resumes() {
     );
     assert!(scratch.journal("old.db").rows.starts_with(&Journal::parse(&recorded).rows));
 }
+
+#[test]
+fn a_reader_does_not_cut_a_restarted_run_off_from_its_log() {
+    let scratch = Scratch::probe("calls = 'calls', delay = 0.002", 50);
+    scratch.optimise("").success();
+    let running =
+        scratch.start("resume run-0.db --set budget.evaluations=1e6 --set algorithm.params.population=11");
+    wait_until("it has restarted", || scratch.calls() > 100);
+    let count = |file| {
+        rusqlite::Connection::open(file)?
+            .query_row("SELECT count(*) FROM evaluations", [], |row| row.get::<_, u32>(0))
+    };
+    let seen = count(scratch.path("run-0.db")).unwrap();
+    wait_until("later rows are visible", || count(scratch.path("run-0.db")).unwrap() > seen + 100);
+    running.signal("KILL");
+    assert!(rows(&scratch, "run-0.db") > seen as usize + 100);
+}
+
+#[test]
+fn retried_repeats_are_not_taken_for_the_search() {
+    let scratch = Scratch::probe("noise = 1, fault = 'flaky'", 200);
+    scratch.optimise("--algorithm nelder-mead --set execution.retries=1 --set budget.stall=30").success();
+    assert!(!scratch.line("resume run-0.db --set budget.stall=100").success().stderr.contains("no longer"));
+}
+
+#[test]
+fn resuming_a_run_that_has_ended_changes_nothing() {
+    for record in ["all", "improvements"] {
+        let scratch = Scratch::probe("calls = 'calls'", 5000);
+        let first =
+            scratch.optimise(&format!("--algorithm nelder-mead --set log.record={record}")).success().json();
+        let (calls, again) = (scratch.calls(), scratch.line("resume run-0.db --json").success().json());
+        assert_eq!(
+            (&again["stop"], &again["best"], scratch.calls()),
+            (&"converged".into(), &first["best"], calls)
+        );
+        assert_eq!(std::fs::read(scratch.path("run-0.db")).unwrap()[18], 1, "the file is out of WAL mode");
+        scratch.line("resume run-0.db --set seed=2").exits(2).says(&["`seed`"]);
+    }
+}

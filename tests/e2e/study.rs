@@ -267,3 +267,40 @@ fn a_problem_too_wide_for_columns_is_packed() {
     scratch.optimise("").success();
     assert_eq!(scratch.journal("run-0.db"), scratch.last_journal());
 }
+
+#[test]
+fn under_noise_only_a_mean_reaches_the_target() {
+    let scratch = Scratch::probe("noise = 1", 1500);
+    let unreachable = scratch.optimise("--algorithm cmaes --set budget.target=-0.8").success();
+    assert!(
+        unreachable.json()["stop"] != "target"
+            && scratch.last_journal().numbers("f").iter().any(|&lucky| lucky < -0.8)
+    );
+    assert!(
+        !scratch.line("resume run-0.db --set budget.evaluations=1600").success().stderr.contains("no longer")
+    );
+    let reached = scratch.optimise("--algorithm cmaes --set budget.target=0.5").success();
+    assert_eq!((reached.json()["stop"].as_str(), reached.number("/best/repeats")), (Some("target"), 10.0));
+    assert!(reached.number("/best/objective") <= 0.5);
+}
+
+#[test]
+fn a_slow_noisy_run_keeps_time_for_its_repeats() {
+    let output = Scratch::probe("noise = 3, delay = 0.02", 100_000)
+        .optimise("--workers 1 --set budget.time=3.9s")
+        .success();
+    assert!(output.json()["stop"] == "time" && output.number("/best/repeats") > 0.0);
+}
+
+#[test]
+fn an_integer_stays_within_the_models_real_range() {
+    let scratch = Scratch::with_study(&format!("model.plugin = {:?}", project("tests/contract/model.c")));
+    scratch
+        .line("eval study.toml --set variables.width={type='integer',min=0}")
+        .exits(2)
+        .says(&["beyond the model's range"]);
+    scratch
+        .line("eval study.toml --set variables.width.type=integer width=0")
+        .exits(2)
+        .says(&["from 1 to 50"]);
+}

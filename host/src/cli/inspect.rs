@@ -65,7 +65,7 @@ impl Inspector {
             &self.options.worker_program,
             &os::memory_file().cannot("reserve memory for a worker")?,
         )?;
-        let report = worker.ask(order, label, &Halt::new(self.options.interrupt.clone()))?;
+        let report = worker.ask(order, label, f64::INFINITY, &Halt::new(self.options.interrupt.clone()))?;
         Worker::dismiss([worker]);
         Ok(report)
     }

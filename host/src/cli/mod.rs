@@ -2,6 +2,7 @@
 
 mod check;
 mod compare;
+mod early_exit;
 mod eval;
 mod export;
 mod inspect;
@@ -116,6 +117,7 @@ pub fn main() -> ExitCode {
         Err(error) => error.exit(),
     };
     terminal::start_logging(global.verbose);
+    let _guard = early_exit::Guard::arm();
     let exit = Out::take().and_then(|mut out| {
         let exit = dispatch(command, &global, &mut out)?;
         out.finish().map(|()| exit)

@@ -5,14 +5,14 @@ use super::{Board, Executor, Job, Pace, Shape, Status, Timing};
 use crate::error::Context;
 use crate::halt::Halt;
 use crate::plugin::{self, Description};
-use crate::worker::{Order, Report, Worker};
+use crate::worker::{self, Order, Report, Worker};
 use crate::{Error, Result, os, text};
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 /// How long the host sleeps at most before it looks at timeouts and the halt flag.
 const GLANCE: Duration = Duration::from_millis(10);
@@ -41,7 +41,8 @@ pub struct Processes {
 
 struct Seat {
     worker: Worker,
-    /// Whether it has described itself.
+    /// When it was started, and whether it has described itself since.
+    started: Instant,
     ready: bool,
     /// Whether it has been told to go, and has not yet reported back.
     busy: bool,
@@ -50,6 +51,12 @@ struct Seat {
 struct Stamp {
     modified: Option<SystemTime>,
     hash: String,
+}
+
+/// How long a worker may take to load its plugin. That may mean reading a mesh, so it gets much more
+/// than an evaluation does.
+fn load_seconds(timeout: Option<f64>) -> f64 {
+    timeout.map_or(f64::INFINITY, |timeout| (10.0 * timeout).max(20.0))
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {
@@ -66,11 +73,11 @@ impl Processes {
         let memory = os::memory_file().cannot("reserve memory for the workers")?;
         let mut worker = Worker::spawn(program, &memory)?;
         let Report::Described(description) =
-            worker.ask(&Order::Load(job.clone()), &job.source.label, halt)?
+            worker.ask(&Order::Load(job.clone()), &job.source.label, load_seconds(timeout), halt)?
         else {
             return Err(Error::other("a worker gave an answer out of turn"));
         };
-        let seats = vec![Some(Seat { worker, ready: true, busy: false })];
+        let seats = vec![Some(Seat { worker, started: Instant::now(), ready: true, busy: false })];
         let (pace, idle_deaths, watched) = Default::default();
         Ok(Self {
             program: program.to_owned(),
@@ -95,7 +102,7 @@ impl Processes {
             let mut worker = Worker::spawn(&self.program, &self.memory)?;
             worker.send(&Order::Load(self.job.clone()));
             worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.fresh });
-            self.seats[lane] = Some(Seat { worker, ready: false, busy: false });
+            self.seats[lane] = Some(Seat { worker, started: Instant::now(), ready: false, busy: false });
         }
         if let Some(seat) = &mut self.seats[lane] {
             seat.busy = true;
@@ -189,6 +196,18 @@ impl Processes {
 
     fn enforce_timeout(&mut self, board: &Board, halt: &Halt) -> Result<()> {
         let Some(timeout) = self.timeout else { return Ok(()) };
+        let allowed = load_seconds(self.timeout);
+        if self
+            .seats
+            .iter()
+            .flatten()
+            .any(|seat| !seat.ready && seat.started.elapsed().as_secs_f64() > allowed)
+        {
+            return Err(Error::other(format!(
+                "for a further worker, {}",
+                worker::slow_load(&self.job.source.label, allowed)
+            )));
+        }
         for lane in 0..self.seats.len() {
             let (held, started) = (board.held(lane), board.lane(lane).started.load(Relaxed));
             if !held.is_empty()

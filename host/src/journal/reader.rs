@@ -55,6 +55,16 @@ impl RunFile {
         let (running, is_file) =
             (os::is_locked(&file), file.metadata().is_ok_and(|metadata| metadata.is_file()));
         drop(file);
+        Self::connect(path, running, is_file)
+    }
+
+    /// Opens the run file that this process is writing. [`open`](Self::open) must not: closing any
+    /// descriptor of the file drops the writer's locks, and a reader may then delete its log.
+    pub fn open_own(path: &Path) -> Result<Self> {
+        Self::connect(path, true, true)
+    }
+
+    fn connect(path: &Path, running: bool, is_file: bool) -> Result<Self> {
         let foreign = || {
             Error::input(format!(
                 "{} is not a run file; `optiplug run` writes one, by default as STUDY.db",

@@ -51,6 +51,8 @@ pub struct Budget {
     pub any_success: bool,
     /// The failures that did not come from replay. A resume gets a fresh chance of success.
     pub fresh_failures: u64,
+    /// The seconds that the latest batches took at most.
+    pub(super) batch_seconds: f64,
     recorded: VecDeque<Reading>,
     current: Option<Reading>,
 }
@@ -61,7 +63,19 @@ impl Budget {
         let repeats =
             if noisy { limits.repeats.unwrap_or((total / 20).clamp(1, 30)).min(total - 1) } else { 0 };
         let (number, spent, failed, any_success, fresh_failures, recorded, current) = Default::default();
-        Self { limits, clock, repeats, number, spent, failed, any_success, fresh_failures, recorded, current }
+        Self {
+            limits,
+            clock,
+            repeats,
+            batch_seconds: 0.0,
+            number,
+            spent,
+            failed,
+            any_success,
+            fresh_failures,
+            recorded,
+            current,
+        }
     }
 
     /// The evaluations that the algorithm may spend.
@@ -72,6 +86,15 @@ impl Budget {
     /// The seconds that the algorithm may spend.
     pub fn search_time(&self) -> Option<f64> {
         self.limits.time.map(|total| if self.repeats > 0 { total * (1.0 - TIME_FOR_REPEATS) } else { total })
+    }
+
+    /// Whether a noisy run must end its search now. One more batch would have to leave time for the
+    /// repeats, which are taken to last as long again.
+    pub fn needs_time_for_repeats(&self) -> bool {
+        let ends = self.limits.time.zip(self.search_time()).filter(|_| self.repeats > 0);
+        ends.is_some_and(|(total, search)| {
+            self.clock.seconds() >= search.min(total - 2.0 * self.batch_seconds)
+        })
     }
 
     /// The next number, unless `limit` evaluations have been spent.

@@ -183,7 +183,8 @@ impl Pipeline {
         }
         self.execute(purpose)?;
         for _ in 0..if cached { self.retries } else { 0 } {
-            self.retry(limit)?;
+            // A repeat stays one, or a resume would take it for the algorithm's own.
+            self.retry(if purpose == Purpose::Repeat { purpose } else { Purpose::Retry }, limit)?;
         }
         if let Some(cache) = &mut self.cache {
             cache.settle(&mut self.sheet);
@@ -193,15 +194,15 @@ impl Pipeline {
     }
 
     /// Evaluates once more the points that have just failed, each under a new number.
-    fn retry(&mut self, limit: u64) -> Result<(), Break> {
+    fn retry(&mut self, purpose: Purpose, limit: u64) -> Result<(), Break> {
         self.staged.clear();
         for point in 0..self.sheet.count() {
             let failed_now = self.sheet.verdicts[point] == Verdict::Failed && self.sheet.numbers[point] != 0;
-            if failed_now && (self.context.halt.is_set() || !self.assign(point, Purpose::Retry, limit)?) {
+            if failed_now && (self.context.halt.is_set() || !self.assign(point, purpose, limit)?) {
                 break;
             }
         }
-        Ok(self.execute(Purpose::Retry)?)
+        Ok(self.execute(purpose)?)
     }
 
     /// Gives a point the next number, and either its recorded result or a slot on the board.
@@ -245,7 +246,11 @@ impl Pipeline {
         }
         lock(&self.ledger).open(purpose, self.staged.iter().map(|&point| self.sheet.y(point)));
         self.board.publish(self.staged.len(), purpose == Purpose::Gradient);
+        let began = (self.budget.repeats > 0).then(Instant::now);
         let executed = self.model.execute(&self.board, &self.context.halt);
+        if let Some(began) = began {
+            self.budget.batch_seconds = began.elapsed().as_secs_f64().max(0.9 * self.budget.batch_seconds);
+        }
         let mut ledger = lock(&self.ledger);
         ledger.close();
         for (slot, &point) in self.staged.iter().enumerate() {

@@ -57,7 +57,13 @@ fn setting(variable: &str) -> String {
 }
 
 fn words(line: &str) -> Vec<String> {
-    line.split_whitespace().map(str::to_owned).collect()
+    // The compiler runs in a scratch folder, where the user's relative folders would mean nothing.
+    let anchored = |word: &str| {
+        let (flag, folder) = word.split_at_checked(2).filter(|(flag, _)| ["-I", "-L"].contains(flag))?;
+        Some(format!("{flag}{}", std::path::absolute(folder).ok()?.display()))
+    };
+    let joined = format!(" {line}").replace(" -I ", " -I").replace(" -L ", " -L");
+    joined.split_whitespace().map(|word| anchored(word).unwrap_or(word.to_owned())).collect()
 }
 
 fn hex(digest: Sha256) -> String {
@@ -84,7 +90,11 @@ pub fn compile(sources: &[PathBuf]) -> Result<(PathBuf, Vec<PathBuf>), String> {
         Language::of(source).ok_or(format!("{} is not a C, C++ or Fortran source file", source.display()))
     };
     let languages = sources.iter().map(language).collect::<Result<Vec<_>, _>>()?;
-    let files = with_includes(sources);
+    let flags = languages.iter().flat_map(|language| language.compiler().1);
+    let files = with_includes(
+        sources,
+        &flags.filter_map(|flag| Some(flag.strip_prefix("-I")?.into())).collect::<Vec<_>>(),
+    );
     let mut key = Sha256::new();
     for file in &files {
         key.update(file.file_name().unwrap_or_default().as_encoded_bytes());
@@ -160,17 +170,21 @@ fn build(sources: &[PathBuf], languages: &[Language], scratch: &Path) -> Result<
     run(linker, &sources[sources.len() - 1], link.into_iter().map(Into::into).collect())
 }
 
-/// The sources in reverse, then the files that they name in `#include "..."` or `include '...'`.
-fn with_includes(sources: &[PathBuf]) -> Vec<PathBuf> {
+/// The sources in reverse, then the files that they include from beside them or from `folders`.
+fn with_includes(sources: &[PathBuf], folders: &[PathBuf]) -> Vec<PathBuf> {
     let mut files: Vec<PathBuf> = sources.iter().rev().cloned().collect();
     let mut next = 0;
     while let Some(file) = files.get(next).cloned() {
         next += 1;
         for line in String::from_utf8_lossy(&std::fs::read(&file).unwrap_or_default()).lines() {
             let line = line.trim_start_matches([' ', '\t', '#']);
-            let name =
-                line.split(['"', '\'']).nth(1).filter(|_| text::cut(line, 7).eq_ignore_ascii_case("include"));
-            let included = name.and_then(|name| file.with_file_name(name).canonicalize().ok());
+            let name = line
+                .split(['"', '\'', '<', '>'])
+                .nth(1)
+                .filter(|_| text::cut(line, 7).eq_ignore_ascii_case("include"));
+            let Some(name) = name else { continue };
+            let mut places = file.parent().into_iter().chain(folders.iter().map(PathBuf::as_path));
+            let included = places.find_map(|folder| folder.join(name).canonicalize().ok());
             files.extend(included.filter(|included| included.is_file() && !files.contains(included)));
         }
     }

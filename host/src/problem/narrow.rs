@@ -98,6 +98,7 @@ fn narrow(variable: &mut Variable, entry: &VariableEntry, index: usize) -> Resul
     }
     if entry.integer == Some(true) && variable.kind == VariableKind::Real {
         (variable.kind, variable.log) = (VariableKind::Integer, false);
+        variable.tighten()?;
     }
     if !entry.choices.is_empty() || !entry.values.is_empty() {
         use crate::study::Start::{Choice, Number};

@@ -107,11 +107,15 @@ impl Loader<'_> {
         let at_plugin = |message: String| self.study.error(&used.key.join("plugin"), message);
         let found = self.finder.find(used, Some(kind)).map_err(at_plugin)?;
         let execution = &self.settings.execution;
-        // A formula cannot crash or hang. Everything else is someone's code, or runs it.
-        let harmless =
-            found.source.library.is_none() && used.plugin != "command" && execution.timeout.is_none();
-        let isolation =
-            execution.isolation.unwrap_or(if harmless { Isolation::None } else { Isolation::Process });
+        let bundled = found.source.library.is_none();
+        let isolation = match execution.isolation {
+            // Only a worker can make sure that no program outlives the host.
+            None | Some(Isolation::None) if bundled && used.plugin == "command" => Isolation::Process,
+            Some(isolation) => isolation,
+            // A formula cannot crash or hang.
+            None if bundled && execution.timeout.is_none() => Isolation::None,
+            None => Isolation::Process,
+        };
         let params = toml::Value::Table(used.params.clone()).to_string();
         let job = Job {
             source: found.source,

@@ -7,7 +7,7 @@ use crate::plugin::{self, Kind};
 use crate::problem::Problem;
 use crate::search::Beginning;
 use crate::study::{Record, Study, absolute};
-use crate::{Error, Result};
+use crate::{Error, Result, Stop};
 use std::path::{Path, PathBuf};
 
 impl Run {
@@ -45,8 +45,8 @@ impl Run {
         (run.header.relative_folder, run.header.study_file) =
             (super::relative(&path, before.folder()), recorded.study_file.clone());
         let refusal = |why: String| Error::input(format!("cannot resume {}: {why}", name.display()));
-        if run.header.record != recorded.record {
-            return Err(refusal("`log.record` cannot change within a run".into()));
+        if (run.header.record, run.header.seed) != (recorded.record, recorded.seed) {
+            return Err(refusal("`seed` and `log.record` cannot change within a run".into()));
         }
         let changed = change(&before, &run.assembly.study, recorded, &run.header);
         if let Some(change) = changed.as_ref().filter(|_| !options.allow_changes) {
@@ -74,7 +74,16 @@ impl Run {
         (run.tally, run.earlier) = (Tally::read(&file)?, file.result()?);
         let (state, replayable) = (run.tally.state, recorded.record == Record::All);
         store.relaunch(&run.header, if replayable { file.last_searched()? } else { state.last + 1 })?;
-        if !replayable && state.evaluations > 0 {
+        let same = |name: &str| section(&before, name) == section(&run.assembly.study, name);
+        let ended = run
+            .earlier
+            .as_ref()
+            .and_then(|earlier| earlier.stop)
+            .filter(|stop| !matches!(stop, Stop::Interrupted | Stop::Error));
+        if let Some(stop) = ended.filter(|_| !replayable && same("budget") && same("algorithm")) {
+            // Without replay, nothing else would show that it has ended.
+            run.assembly.context.halt.request(stop);
+        } else if !replayable && state.evaluations > 0 {
             tracing::warn!(
                 "this run recorded only improvements (log.record), so it cannot be replayed exactly; the algorithm starts afresh from the best point"
             );
@@ -106,9 +115,12 @@ fn folder(run_file: &Path, header: &Header) -> PathBuf {
     found.and_then(|folder| folder.canonicalize().ok()).unwrap_or_else(|| run_file.with_file_name("."))
 }
 
+fn section<'a>(study: &'a Study, name: &str) -> Option<&'a toml::Value> {
+    study.document().table().get(name)
+}
+
 /// What has changed about the model or the constraints, in words.
 fn change(before: &Study, after: &Study, recorded: &Header, now: &Header) -> Option<String> {
-    let section = |study: &Study, name: &str| study.document().table().get(name).cloned();
     for (name, change) in
         [("model", "the model or its parameters have changed"), ("constraint", "a constraint has changed")]
     {

@@ -6,7 +6,7 @@ use crate::error::Context;
 use crate::execute::STACK_BYTES;
 use crate::halt::{Halt, Stop, lock};
 use crate::journal::Writer;
-use crate::pipeline::{Clock, Ledger};
+use crate::pipeline::{Clock, Ledger, Replay};
 use crate::search::{Driver, Search};
 use crate::study::Limits;
 use crate::{Error, ErrorKind, Result, text};
@@ -89,11 +89,13 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     }
     supervisor.look_at_widths(1);
     // Only an inline model that never returns keeps the driver from us.
-    let driver = match search.driver.try_lock() {
+    let mut driver = match search.driver.try_lock() {
         Ok(mut driver) => driver.take(),
         Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner().take(),
         Err(TryLockError::WouldBlock) => None,
     };
+    // An open reader would keep the run file from being folded into one file.
+    driver.iter_mut().for_each(|driver| driver.pipeline.replay = Replay::default());
     let (stop, error) = stop_and_error(ending, &context.halt);
 
     let mut ledger = lock(&supervisor.ledger);

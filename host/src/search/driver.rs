@@ -1,11 +1,12 @@
 //! Takes the batches of the innermost algorithm down the pipeline, and decides when it must stop.
 
 use super::frame::{Found, Frame, Part};
+use super::noise::{Repeats, mean_at_answer};
 use super::{Facts, Mean, View};
 use crate::halt::{Stop, lock};
 use crate::journal::Purpose;
 use crate::limits;
-use crate::pipeline::{Break, Context, Pipeline, Slice, Verdict};
+use crate::pipeline::{Break, Budget, Context, Pipeline, Slice, Verdict};
 use optiplug_sdk::Score;
 use std::sync::Arc;
 use std::time::Instant;
@@ -48,6 +49,8 @@ pub struct Driver {
     /// The rule that ended the run.
     stop: Option<Stop>,
     diverged: Option<u64>,
+    /// The total of spent evaluations from which a noisy run may next try for its target.
+    next_trial: u64,
     points_in_space: f64,
     z: Vec<f64>,
 }
@@ -58,6 +61,7 @@ impl Driver {
         let frames = vec![Frame::outermost(&context.space, context.seed, 0)];
         Self {
             points_in_space: context.space.points(),
+            next_trial: 0,
             pipeline,
             reported,
             mean,
@@ -71,7 +75,7 @@ impl Driver {
 
     pub(super) fn begin(&mut self, mut frame: Frame) {
         frame.stall = self.pipeline.budget.limits.stall;
-        (self.frames, self.stop, self.diverged) = (vec![frame], None, None);
+        (self.frames, self.stop, self.diverged, self.next_trial) = (vec![frame], None, None, 0);
     }
 
     pub(super) fn depth(&self) -> usize {
@@ -96,16 +100,12 @@ impl Driver {
     fn rule(&self, depth: usize) -> Option<Stop> {
         let (frame, budget) = (&self.frames[depth], &self.pipeline.budget);
         let (limits, whole) = (&budget.limits, depth == 0);
-        let reached = |target: f64, best: &Found| {
-            best.score.is_feasible() && best.score.objective <= self.context.judge.objective.signed(target)
+        // Under noise a sample proves nothing, and only a mean can reach the target.
+        let achieved = match &self.mean {
+            Some(mean) => Some(self.context.judge.score(&mean.y)),
+            None => frame.best.as_ref().map(|best| best.score).filter(|_| budget.repeats == 0),
         };
-        let late = |time: f64| {
-            budget.repeats > 0
-                && !self.pipeline.replay.is_behind(budget.number)
-                && budget.clock.seconds() >= time
-        };
-        if whole && limits.target.zip(frame.best.as_ref()).is_some_and(|(target, best)| reached(target, best))
-        {
+        if whole && achieved.is_some_and(|score| self.meets_target(score)) {
             Some(Stop::Target)
         } else if budget.spent >= frame.limit {
             Some(Stop::Evaluations)
@@ -118,8 +118,38 @@ impl Driver {
         {
             Some(Stop::Exhausted)
         } else {
-            // The supervisor ends a run on time. A noisy one ends its search a little earlier.
-            (whole && budget.search_time().is_some_and(late)).then_some(Stop::Time)
+            // The supervisor ends a run on time. A noisy one ends its search earlier.
+            (whole && budget.needs_time_for_repeats() && !self.pipeline.replay.is_behind(budget.number))
+                .then_some(Stop::Time)
+        }
+    }
+
+    fn meets_target(&self, score: Score) -> bool {
+        let target = self.pipeline.budget.limits.target;
+        score.is_feasible()
+            && target.is_some_and(|target| score.objective <= self.context.judge.objective.signed(target))
+    }
+
+    fn take_mean(&mut self, repeats: Repeats) -> Option<Mean> {
+        let mean = mean_at_answer(&mut self.pipeline, &self.frames, repeats);
+        mean.map_err(|error| self.context.halt.fail(error)).ok().flatten()
+    }
+
+    /// Once a sample of a noisy model has met the target, tries now and then whether a mean does.
+    /// The count does not follow the budget, which a resume may raise.
+    fn try_target(&mut self) {
+        let (budget, whole) = (&self.pipeline.budget, &self.frames[0]);
+        let repeats = Repeats { count: budget.limits.repeats.unwrap_or(10), limit: whole.limit };
+        let due = budget.repeats > 0
+            && budget.spent >= self.next_trial
+            && whole.best.as_ref().is_some_and(|best| self.meets_target(best.score));
+        if due && !self.is_stopped() {
+            let convincing = |driver: &Self, mean: &Mean| {
+                2 * mean.repeats > repeats.count && driver.meets_target(driver.context.judge.score(&mean.y))
+            };
+            self.mean = self.take_mean(repeats).filter(|mean| convincing(self, mean));
+            let spent = self.pipeline.budget.spent;
+            self.next_trial = spent + (spent / 5).max(5 * repeats.count);
         }
     }
 
@@ -153,6 +183,7 @@ impl Driver {
         purpose: Purpose,
         each: impl FnMut(usize, Answer),
     ) -> bool {
+        self.try_target();
         let (before, limit) = (self.pipeline.budget.spent, self.frame().limit);
         let complete =
             self.in_slices(count, own, each, |pipeline, slice| pipeline.evaluate(slice, purpose, limit));
@@ -237,7 +268,12 @@ impl Driver {
             done += length;
         }
         (done..count).for_each(|point| each(point, STOPPED));
-        complete && done == count
+        complete &= done == count;
+        if !complete {
+            // The algorithm may never call again, so the reason is noted now.
+            self.is_stopped();
+        }
+        complete
     }
 
     /// How far the innermost algorithm has come, as it may know it.
@@ -298,12 +334,9 @@ impl Driver {
         if let Some((stop, _)) = self.context.halt.reason() {
             return Ok(stop);
         }
-        if self.pipeline.budget.repeats > 0 {
-            self.mean =
-                super::noise::mean_at_answer(&mut self.pipeline, &self.frames[0]).unwrap_or_else(|error| {
-                    self.context.halt.fail(error);
-                    None
-                });
+        let Budget { repeats: count, limits, .. } = self.pipeline.budget;
+        if count > 0 && self.mean.is_none() {
+            self.mean = self.take_mean(Repeats { count, limit: limits.evaluations.unwrap_or(u64::MAX) });
         }
         if let Some((Stop::Interrupted, _)) = self.context.halt.reason() {
             return Ok(Stop::Interrupted);

@@ -106,7 +106,7 @@ impl Search {
             if matches!(beginning, Beginning::Restart) {
                 lock(&pipeline.ledger).mark_restart();
             }
-            let file = RunFile::open(path)?;
+            let file = RunFile::open_own(path)?;
             let state = file.restart()?.unwrap_or_default();
             pipeline.start_after(&state, &file)?;
             frame.seed = derive_seed(frame.seed, !state.last);

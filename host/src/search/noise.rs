@@ -18,18 +18,26 @@ pub struct Mean {
     pub error: Option<f64>,
 }
 
-/// Spends the repeats on the frame's recommendation, or on its best sample if it has none that meets
-/// the free constraints. `None` if no repeat succeeds.
-pub fn mean_at_answer(pipeline: &mut Pipeline, frame: &Frame) -> Result<Option<Mean>> {
+/// How the repeats are spent: how many, and up to what total of evaluations.
+#[derive(Clone, Copy)]
+pub struct Repeats {
+    pub count: u64,
+    pub limit: u64,
+}
+
+/// Repeats the outermost recommendation, or the best sample if there is none that meets the free
+/// constraints. `None` if no repeat succeeds.
+pub fn mean_at_answer(pipeline: &mut Pipeline, frames: &[Frame], repeats: Repeats) -> Result<Option<Mean>> {
+    let frame = &frames[0];
     let Some(best) = &frame.best else { return Ok(None) };
     let context = pipeline.context.clone();
     let slice = |count, z| Slice { count, z, lower: &frame.lower, upper: &frame.upper };
-    let mut z = frame.recommendation().unwrap_or(&best.z);
+    let mut z = frames.iter().find_map(Frame::recommendation).unwrap_or(&best.z);
     pipeline.admit(slice(1, z))?;
     if context.judge.free_score(pipeline.sheet.y(0)).violation > context.judge.free_score(&best.y).violation {
         z = &best.z;
     }
-    let (mut left, limit) = (pipeline.budget.repeats, pipeline.budget.limits.evaluations.unwrap_or(u64::MAX));
+    let Repeats { count: mut left, limit } = repeats;
     let copies = z.repeat(pipeline.capacity().min(left as usize));
     let (mut mean, mut objective, mut squares) = (None::<Mean>, 0.0, 0.0);
     while left > 0 && pipeline.budget.spent < limit && !context.halt.is_set() {

@@ -227,13 +227,20 @@ impl Limits {
         let section =
             root.section("budget", &["evaluations", "time", "target", "stall", "failures", "repeats"])?;
         let count = |name, least| section.read(name, |entry| entry.count(least, EXACT_INTEGER));
+        let evaluations = count("evaluations", 1)?;
+        let repeats = |entry: &Entry| match (entry.count(0, EXACT_INTEGER)?, evaluations) {
+            (repeats, Some(total)) if repeats >= total => Err(entry.error(format_args!(
+                "{repeats} repeats leave none of the {total} evaluations for the search"
+            ))),
+            (repeats, _) => Ok(repeats),
+        };
         Ok(Self {
-            evaluations: count("evaluations", 1)?,
+            evaluations,
             time: section.read("time", Entry::duration)?,
             target: section.read("target", Entry::finite)?,
             stall: count("stall", 1)?,
             failures: count("failures", 1)?.unwrap_or(1000),
-            repeats: count("repeats", 0)?,
+            repeats: section.read("repeats", repeats)?,
         })
     }
 

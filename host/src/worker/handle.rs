@@ -36,6 +36,14 @@ pub struct Death {
     output: String,
 }
 
+/// Says that a library has hung while it was being loaded.
+pub fn slow_load(label: &str, seconds: f64) -> String {
+    format!(
+        "{label} did not load within {}; if it needs longer, raise execution.timeout",
+        crate::text::show_duration(seconds)
+    )
+}
+
 impl Worker {
     /// Starts `program` as a worker that can map `memory`.
     pub fn spawn(program: &Path, memory: &File) -> Result<Self> {
@@ -124,13 +132,17 @@ impl Worker {
         watched[0].revents == 0 || self.receive()
     }
 
-    /// Has the worker load or list the library called `label`, and waits for the answer.
-    pub fn ask(&mut self, order: &Order, label: &str, halt: &Halt) -> Result<Report> {
+    /// Has the worker load or list the library called `label`, and waits at most `seconds` for the answer.
+    pub fn ask(&mut self, order: &Order, label: &str, seconds: f64, halt: &Halt) -> Result<Report> {
+        let began = Instant::now();
         self.send(order);
         while !halt.is_set() {
             let alive = self.attend();
             match self.next_report() {
                 Some(Report::Refused(message)) => return Err(Error::input(message)),
+                None if alive && began.elapsed().as_secs_f64() > seconds => {
+                    return Err(Error::input(slow_load(label, seconds)));
+                }
                 None if alive => {}
                 None | Some(Report::Garbled) => {
                     return Err(Error::input(format!("{label} {} while it was being loaded", self.die())));

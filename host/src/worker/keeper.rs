@@ -30,7 +30,8 @@ fn start() -> io::Result<()> {
     // other calls get pointers to local values only.
     let (runner, signals) = unsafe {
         scratch.as_ref().inspect(|scratch| std::env::set_var("TMPDIR", scratch.path()));
-        libc::prctl(libc::PR_SET_NAME, c"optiplug-worker".as_ptr());
+        // Under this name it survives `pkill -9 optiplug`, and can still clean up.
+        libc::prctl(libc::PR_SET_NAME, c"worker-keeper".as_ptr());
         // Orphans then become this process's children, even those that leave the group.
         libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1);
         libc::signal(libc::SIGCHLD, libc::SIG_DFL);
@@ -39,6 +40,7 @@ fn start() -> io::Result<()> {
         libc::sigprocmask(libc::SIG_SETMASK, &all, &mut before);
         let runner = checked(libc::fork())?;
         if runner == 0 {
+            libc::prctl(libc::PR_SET_NAME, c"optiplug-worker".as_ptr());
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
             libc::sigprocmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
             super::runner::main(socket, &memory);

@@ -9,7 +9,7 @@ mod keeper;
 mod message;
 mod runner;
 
-pub use handle::Worker;
+pub use handle::{Worker, slow_load};
 pub use keeper::main;
 pub use message::{Order, Report};
 

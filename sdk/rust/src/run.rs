@@ -23,7 +23,7 @@ pub struct Progress {
     pub failed: u64,
     /// The evaluations left, if they are limited. A resume may raise it.
     pub left: Option<u64>,
-    /// The seconds used and left, in steps of 0.5% of the time limit, if there is one.
+    /// The seconds used and left, in steps of up to 0.5% of the time limit, if there is one.
     pub seconds: Option<(f64, f64)>,
 }
 

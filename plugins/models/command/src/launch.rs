@@ -11,6 +11,7 @@ use std::process::Command;
 use optiplug_sdk::{Error, Result, Setup};
 
 use crate::capture::Window;
+use crate::folder::inside;
 use crate::process::Process;
 use crate::settings::{Protocol, Settings};
 use crate::template::{Field, Fields, Filling, Template};
@@ -18,6 +19,8 @@ use crate::text::quote_end;
 
 /// What programs print when they miss a file.
 const MISSING_FILE: [&str; 5] = ["No such file", "not found", "annot open", "an't open", "does not exist"];
+/// The most words of a program's complaints that are looked up as files.
+const WORDS_TRIED: usize = 200;
 
 pub(crate) struct Launcher {
     /// As the study names it.
@@ -25,8 +28,9 @@ pub(crate) struct Launcher {
     program: PathBuf,
     arguments: Vec<Template>,
     environment: BTreeMap<String, String>,
-    /// The study's folder, if the program runs there.
-    shared_folder: Option<PathBuf>,
+    study: PathBuf,
+    /// Whether the program runs in a clean folder, and not in the study's.
+    clean: bool,
 }
 
 impl Launcher {
@@ -60,8 +64,8 @@ impl Launcher {
                 Template::literal(argument.as_str())
             });
         }
-        let shared_folder = (!settings.clean).then(|| settings.study.clone());
-        Ok(Self { name, program, arguments, environment: settings.environment.clone(), shared_folder })
+        let (environment, study) = (settings.environment.clone(), settings.study.clone());
+        Ok(Self { name, program, arguments, environment, study, clean: settings.clean })
     }
 
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
@@ -75,12 +79,12 @@ impl Launcher {
 
     /// The path by which the program reaches the file `name` of the clean `folder`.
     pub fn path_to(&self, folder: &Path, name: &Path) -> PathBuf {
-        if self.shared_folder.is_some() { folder.join(name) } else { name.to_owned() }
+        if self.clean { name.to_owned() } else { folder.join(name) }
     }
 
     /// The program without arguments, set to run in the clean `folder` or in the study's.
     pub fn command(&self, folder: &Path) -> Command {
-        let folder = self.shared_folder.as_deref().unwrap_or(folder);
+        let folder = if self.clean { folder } else { &self.study };
         let mut command = Command::new(&self.program);
         command.current_dir(folder).env("PWD", folder);
         command
@@ -106,11 +110,26 @@ impl Launcher {
         if !errors.trim().is_empty() {
             message += &format!("; its last errors: {}", quote_end(&errors));
         }
-        if self.shared_folder.is_none() && MISSING_FILE.iter().any(|words| message.contains(words)) {
-            message += "; it runs in a clean folder: name its files in `link`, or set folder = \"study\"";
+        let printed = errors + "\n" + &process.stdout.text();
+        if let Some(name) = self.clean.then(|| left_behind(&printed, &self.study, folder)).flatten() {
+            message += &format!(
+                "; it runs in a clean folder, without `{}`: name its files in `link`, or set folder = \"study\"",
+                name.display()
+            );
         }
         message
     }
+}
+
+/// A file that the program says it misses, and that lies beside the `study` but not in the clean `folder`.
+fn left_behind(printed: &str, study: &Path, folder: &Path) -> Option<PathBuf> {
+    let is_quote = |c: char| "'\"`‘’".contains(c);
+    let is_gap = |c: char| is_quote(c) || c.is_whitespace() || ":;,()[]".contains(c);
+    let complaints = printed.lines().filter(|line| MISSING_FILE.iter().any(|words| line.contains(words)));
+    // A name in quotes may hold blanks.
+    let words = complaints.flat_map(|line| line.split(is_quote).chain(line.split(is_gap)));
+    let names = words.filter_map(|word| inside(Path::new(word.trim_end_matches('.'))));
+    names.take(WORDS_TRIED).find(|name| study.join(name).exists() && !folder.join(name).exists())
 }
 
 /// A name with a slash is relative to the study. Any other is looked up in PATH.
@@ -150,4 +169,32 @@ fn has_windows_first_line(program: &Path) -> io::Result<bool> {
     std::fs::File::open(program)?.take(256).read_to_end(&mut start)?;
     let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
     Ok(line.starts_with("\u{feff}#!".as_bytes()) || (line.starts_with(b"#!") && line.ends_with(b"\r")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_file_beside_the_study_was_left_behind() {
+        let (study, folder) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        for name in ["s.py", "mesh.dat", "fine mesh", "linked"] {
+            std::fs::write(study.path().join(name), "").unwrap();
+        }
+        std::fs::write(folder.path().join("linked"), "").unwrap();
+        for (printed, name) in [
+            ("cat: mesh.dat: No such file or directory", Some("mesh.dat")),
+            ("Cannot open file './fine mesh'", Some("fine mesh")),
+            ("cannot open mesh.dat.", Some("mesh.dat")),
+            ("python3: can't open file './ss.py': [Errno 2] No such file or directory", None),
+            ("read mesh.dat\nsolver: not found", None),
+            ("linked: key not found", None),
+        ] {
+            assert_eq!(
+                left_behind(printed, study.path(), folder.path()),
+                name.map(PathBuf::from),
+                "{printed}"
+            );
+        }
+    }
 }

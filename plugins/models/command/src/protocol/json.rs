@@ -25,6 +25,14 @@ const UNBUFFERED: [(&str, &str); 2] = [("PYTHONUNBUFFERED", "1"), ("GFORTRAN_UNB
 const ONE_LINE: &str =
     "standard output is for one line of JSON per request; print anything else to standard error";
 
+/// Why the two sides are out of step.
+enum Fault {
+    /// The first line that is no answer. What else has been printed by then is a matter of timing.
+    Stray(String),
+    /// The program ended, cannot be reached, or printed too much.
+    Broken(String),
+}
+
 pub(crate) struct Server {
     inputs: Vec<Input>,
     outputs: Vec<String>,
@@ -106,8 +114,9 @@ impl Server {
     }
 
     /// Sends `request` and returns the line that answers it. After an error the two sides are out of step.
-    fn ask(&self, process: &mut Process, request: &str) -> Result<String, String> {
-        let broken = |error: std::io::Error| format!("cannot talk to `{}`: {error}", self.launcher.name);
+    fn ask(&self, process: &mut Process, request: &str) -> Result<String, Fault> {
+        let name = &self.launcher.name;
+        let broken = |error: std::io::Error| Fault::Broken(format!("cannot talk to `{name}`: {error}"));
         process.stdout.clear();
         process.collect().map_err(broken)?;
         process.stderr.clear();
@@ -115,28 +124,23 @@ impl Server {
         // Anything that came before the request is no answer to it.
         let early = !process.stdout.bytes().trim_ascii().is_empty();
         let has_line = |process: &Process| process.stdout.bytes().trim_ascii_start().contains(&b'\n');
-        while !early && !has_line(process) && !process.stdout.is_cut() {
+        while !has_line(process) && !process.stdout.is_cut() {
             if let Some(status) = process.advance(&mut unsent).map_err(broken)?.filter(|_| !has_line(process))
             {
-                let (name, printed) = (&self.launcher.name, quote(&process.stdout.text()));
-                return Err(format!(
+                let printed = quote(&process.stdout.text());
+                return Err(Fault::Broken(format!(
                     "expected a line of JSON, got {printed} before `{name}` ended with {status}"
-                ));
+                )));
             }
         }
         if process.stdout.is_cut() {
-            return Err(format!("the answer is longer than {} MB", RESULTS_LIMIT >> 20));
+            return Err(Fault::Broken(format!("the answer is longer than {} MB", RESULTS_LIMIT >> 20)));
         }
         let text = process.stdout.text();
-        let line = text.trim();
-        if early
-            || !unsent.is_empty()
-            || line.contains('\n')
-            || !(line.starts_with('{') && line.ends_with('}'))
-        {
-            return Err(format!("got {}, but {ONE_LINE}", quote(line)));
+        match stray_line(&text, !early && unsent.is_empty()) {
+            Some(line) => Err(Fault::Stray(line.to_owned())),
+            None => Ok(text.trim().to_owned()),
         }
-        Ok(line.to_owned())
     }
 
     fn read_gradients(&self, answer: &Value, call: &mut Call) -> Result<(), String> {
@@ -164,9 +168,12 @@ impl Driver for Server {
         let (mut process, folder) = self.running.take().map_or_else(|| self.start(), Ok)?;
         let line = match self.ask(&mut process, &self.request(call, x)) {
             Ok(line) => line,
-            Err(cause) => {
+            Err(fault) => {
                 process.end();
-                let message = self.launcher.explain(&process, &cause, folder.path());
+                let message = match fault {
+                    Fault::Stray(line) => format!("got {}, but {ONE_LINE}", quote(&line)),
+                    Fault::Broken(cause) => self.launcher.explain(&process, &cause, folder.path()),
+                };
                 self.keeper.keep(call, folder.path(), &process, &message);
                 return Err(Error::Failed(message));
             }
@@ -175,6 +182,13 @@ impl Driver for Server {
         let answer = read_answer(&line, &self.outputs, y).map_err(Error::Failed)?;
         check(y).and_then(|()| self.read_gradients(&answer, call)).map_err(Error::Failed)
     }
+}
+
+/// The first line of `printed` that is not the one answer. No line is, unless the program `was_asked`.
+fn stray_line(printed: &str, was_asked: bool) -> Option<&str> {
+    let mut lines = printed.lines().map(str::trim).filter(|line| !line.is_empty());
+    let first = lines.next().unwrap_or_default();
+    if was_asked && first.starts_with('{') && first.ends_with('}') { lines.next() } else { Some(first) }
 }
 
 /// Writes the values of `outputs`, and returns the whole answer.
@@ -190,4 +204,18 @@ pub(crate) fn read_answer(line: &str, outputs: &[String], y: &mut [f64]) -> Resu
             .ok_or_else(|| format!("expected a number for `{name}`, got {}", quote(line)))?;
     }
     Ok(answer)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stray_line_does_not_depend_on_how_much_has_come() {
+        for printed in ["debug\n", "\ndebug\n{\"f\"", "debug\n{\"f\": 1}\n", "{\"f\": 1}\ndebug\nmore\n"] {
+            assert_eq!(stray_line(printed, true), Some("debug"), "{printed}");
+        }
+        assert_eq!(stray_line("\n{\"f\": 1}\n\n", true), None);
+        assert_eq!(stray_line("{\"f\": 1}\n", false), Some("{\"f\": 1}"));
+    }
 }

@@ -1,6 +1,6 @@
 //! The adaptive gradient methods on the water-jet nozzle, and the nozzle model's reference values.
 //!
-//! The reference figures come from an independent implementation of the same scheme.
+//! The reference figures are recorded values of the same scheme under the same assumptions, not published ones.
 
 use crate::harness::{Bench, Outcome, Study};
 use crate::report::{Report, thousands};

@@ -111,6 +111,14 @@ fn missing_and_contradictory_parts_are_named() {
     refused(&GOOD.replace("max = 1", "max = 1,5"), &["study.toml:9", "decimal point"]);
     refused(&GOOD.replace("'formula'", "“formula”"), &["study.toml:2", "typographic quotes"]);
     Scratch::new().optimise("").exits(2).says(&["cannot read study.toml"]);
+    let probe = Scratch::probe("", 9);
+    probe.optimise("").success();
+    probe.line("run run-0.db").exits(2).says(&["optiplug resume"]);
+    probe.line("run study.toml --out nowhere/a.db").exits(2).says(&["its folder does not exist"]);
+    probe
+        .optimise("--set model.sources=['searcher.c']")
+        .exits(2)
+        .says(&["model.sources", "did you mean `searchers.c`"]);
 }
 
 #[test]

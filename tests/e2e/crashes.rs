@@ -253,3 +253,11 @@ fn a_timeout_also_ends_a_model_that_hangs_while_loading() {
     scratch.optimise("--set execution.timeout=1s").exits(2).says(&["probe.c did not load within 20s"]);
     scratch.assert_no_process_is_left();
 }
+
+#[test]
+fn a_hang_without_a_timeout_is_pointed_out() {
+    let scratch = Scratch::probe("fault = 'hang'", 1000);
+    let output =
+        scratch.optimise("--set variables.x.start=0 --set budget.time=15s --set execution.isolation=none");
+    output.success().says(&["no evaluation has finished for", "execution.timeout", "s left"]);
+}

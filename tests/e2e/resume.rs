@@ -211,7 +211,7 @@ fn another_algorithm_goes_on_from_the_best_and_keeps_every_row() {
     let scratch = Scratch::probe("calls = 'calls'", 100);
     let (first, before) = (scratch.optimise("").success(), scratch.last_journal());
     let second = scratch
-        .line("resume run-0.db --json --set algorithm.plugin=nelder-mead --set budget.evaluations=130")
+        .line("resume run-0.db --json --algorithm nelder-mead --set budget.evaluations=130")
         .success()
         .says(&["no longer proposes"]);
     assert!(second.number("/best/objective") < first.number("/best/objective"));

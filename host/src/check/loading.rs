@@ -20,7 +20,7 @@ const STAGES: [(&str, &[&str], &str, &str); 3] = [
         "symbols",
         &[" needs the symbol ", " does not export "],
         "it exports `optiplug_entry`, and every symbol that it needs is found",
-        "end the source with the SDK's export line, and link with -Wl,--no-undefined to find missing symbols early",
+        "export it as its SDK shows, and link all that it calls: list further files in the study's `sources`, or build with -Wl,--no-undefined",
     ),
     (
         "abi",

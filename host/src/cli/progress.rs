@@ -14,8 +14,8 @@ pub struct Meter {
     objective: String,
     bar: Option<ProgressBar>,
     began: Instant,
-    /// The share that was spent before this stretch.
-    first_share: Option<f64>,
+    /// Whether a bar has been shown, if there can be one.
+    started: bool,
     /// The second of this stretch at which the next plain line is due.
     next_line: f64,
 }
@@ -37,38 +37,30 @@ pub fn hide_bar() {
 impl Meter {
     pub fn new(objective: &str) -> Self {
         let objective = text::printable(text::cut(objective, 30)).into_owned();
-        Self { objective, bar: None, began: Instant::now(), first_share: None, next_line: 2.0 }
+        Self { objective, bar: None, began: Instant::now(), started: false, next_line: 2.0 }
     }
 
     pub fn update(&mut self, progress: &Progress) {
-        if self.first_share.is_none() {
-            self.first_share = Some(progress.share.unwrap_or(0.0));
+        if !std::mem::replace(&mut self.started, true) {
             self.bar = show_bar(progress.share.map(|_| BAR_STEPS as u64));
         }
         let seconds = self.began.elapsed().as_secs_f64();
         if let Some(bar) = &self.bar {
             bar.set_position((progress.share.unwrap_or(0.0) * BAR_STEPS) as u64);
-            bar.set_message(self.line(progress, seconds));
+            bar.set_message(self.line(progress));
         } else if seconds >= self.next_line {
             self.next_line = seconds + (seconds / 2.0).clamp(2.0, 600.0);
-            terminal::say(&format!(
-                "{}: {}",
-                text::show_duration(progress.seconds),
-                self.line(progress, seconds)
-            ));
+            terminal::say(&format!("{}: {}", text::show_duration(progress.seconds), self.line(progress)));
         }
     }
 
-    fn line(&self, progress: &Progress, seconds: f64) -> String {
+    fn line(&self, progress: &Progress) -> String {
         let best = match progress.best {
             None => "no result yet".to_owned(),
             Some((_, violation)) if violation > 0.0 => format!("infeasible by {}", text::rounded(violation)),
             Some((objective, _)) => format!("{} {}", self.objective, text::rounded(objective)),
         };
-        let gained = progress.share.zip(self.first_share).filter(|(share, first)| share > first);
-        let left = gained.map(|(share, first)| {
-            format!(", {} left", text::show_duration((seconds * (1.0 - share) / (share - first)).ceil()))
-        });
+        let left = progress.seconds_left.map(|left| format!(", {} left", text::show_duration(left.ceil())));
         format!(
             "{} evaluations, {best}, {} failed{}",
             progress.evaluations,

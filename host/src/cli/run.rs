@@ -16,9 +16,6 @@ pub struct RunArgs {
     /// The seed [default: the study's, or one that is drawn]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     seed: Option<String>,
-    /// Another algorithm: a name or path, with parameters as in "de(population=100)"
-    #[arg(long, value_name = "NAME_OR_PATH")]
-    algorithm: Option<String>,
     #[command(flatten)]
     shared: Shared,
 }
@@ -37,6 +34,9 @@ pub struct ResumeArgs {
 
 #[derive(Args)]
 struct Shared {
+    /// Another algorithm: a name or path, with parameters as in "de(population=100)"
+    #[arg(long, value_name = "NAME_OR_PATH")]
+    algorithm: Option<String>,
     /// How many evaluations may run at once
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     workers: Option<String>,
@@ -59,6 +59,7 @@ fn set_flag(study: &mut Study, flag: &str, key: &str, value: Option<&String>) ->
 
 impl Shared {
     fn apply(&self, study: &mut Study) -> Result<()> {
+        self.algorithm.iter().try_for_each(|algorithm| study.set_algorithm(algorithm))?;
         self.overrides.apply(study)?;
         set_flag(study, "--workers", "execution.workers", self.workers.as_ref())
     }
@@ -76,7 +77,6 @@ impl Shared {
 pub fn run(arguments: &RunArgs, global: &Global, out: &mut Out) -> Result<Exit> {
     arguments.shared.launch(global, |options| {
         let mut study = Study::from_file(&arguments.study)?;
-        arguments.algorithm.iter().try_for_each(|algorithm| study.set_algorithm(algorithm))?;
         arguments.shared.apply(&mut study)?;
         set_flag(&mut study, "--seed", "seed", arguments.seed.as_ref())?;
         let beside_study =

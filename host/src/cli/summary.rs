@@ -161,7 +161,12 @@ fn answer(best: &Best, problem: &Problem) -> String {
         format!("Best point: {value} ({origin})\n\n{}", point(best, problem))
     } else {
         format!(
-            "No feasible point. The least violating one is infeasible by {}, with {value} ({origin})\n\n{}",
+            "No feasible point. {} is infeasible by {}, with {value} ({origin})\n\n{}",
+            if best.repeats.is_some_and(|repeats| repeats > 0) {
+                "The answer"
+            } else {
+                "The least violating one"
+            },
             number(best.violation),
             point(best, problem)
         )

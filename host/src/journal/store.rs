@@ -50,7 +50,12 @@ impl Store {
             return Ok(None);
         }
         let refused = |error: std::io::Error| {
-            Error::input(format!("cannot create the run file {}: {}", path.display(), error.kind()))
+            let cause = if error.kind() == std::io::ErrorKind::NotFound {
+                "its folder does not exist".into()
+            } else {
+                error.kind().to_string()
+            };
+            Error::input(format!("cannot create the run file {}: {cause}", path.display()))
         };
         let mut draft = tempfile::Builder::new();
         draft.prefix(".optiplug-").permissions(std::fs::Permissions::from_mode(0o666));

@@ -144,7 +144,8 @@ impl Finder {
     }
 }
 
-fn check_exists(file: &Path) -> Result<(), String> {
+/// Says what is wrong with the path of a library or source file, if anything.
+pub fn check_exists(file: &Path) -> Result<(), String> {
     if file.is_file() {
         return Ok(());
     }

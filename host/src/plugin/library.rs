@@ -110,7 +110,7 @@ fn open(path: &Path) -> Result<&'static abi::Library, String> {
     // SAFETY: the ABI gives the symbol of this name this type, and its result lives for good.
     let raw = unsafe {
         let entry = library.get::<unsafe extern "C" fn() -> *const abi::Library>(abi::ENTRY);
-        entry.map_err(|_| "is a library but not an optiplug plugin: it does not export `optiplug_entry`; add the export line of its SDK")?()
+        entry.map_err(|_| "is a library but not an optiplug plugin: it does not export `optiplug_entry`; add the export line of its SDK, which in Fortran needs bind(c)")?()
     };
     // SAFETY: every version of the ABI starts with its version number.
     match unsafe { raw.cast::<u32>().as_ref() } {
@@ -147,7 +147,7 @@ fn explain_loader(error: &libloading::Error) -> String {
         )
     } else if let Some((_, symbol)) = cause.split_once("undefined symbol: ") {
         format!(
-            "needs the symbol `{symbol}`, which no library provides; link it with the library that has it"
+            "needs the symbol `{symbol}`, which no library provides; link it with the library that has it, or list its source file in `sources`"
         )
     } else {
         format!("cannot be loaded: {cause}")

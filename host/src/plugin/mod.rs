@@ -12,7 +12,7 @@ pub use compile::{SDK_FILES, file_hash};
 pub use describe::{Instance, Request};
 pub use description::{Description, Identity, Kind, Output, Param, Refusal, Role};
 pub use draft::Draft;
-pub use find::{Finder, Found, Source, as_path};
+pub use find::{Finder, Found, Source, as_path, check_exists};
 pub use library::{FloatMode, Plugin, plugins_in};
 
 use optiplug_abi as abi;

@@ -105,6 +105,11 @@ impl Loader<'_> {
 
     fn load(&self, used: &PluginUse, kind: Kind, variables: &[Variable]) -> Result<Loaded> {
         let at_plugin = |message: String| self.study.error(&used.key.join("plugin"), message);
+        let missing = used
+            .sources
+            .iter()
+            .try_for_each(|source| plugin::check_exists(&self.study.folder().join(source)));
+        missing.map_err(|message| self.study.error(&used.key.join("sources"), message))?;
         let found = self.finder.find(used, Some(kind)).map_err(at_plugin)?;
         let execution = &self.settings.execution;
         let bundled = found.source.library.is_none();

@@ -2,6 +2,7 @@
 //! and summing it up.
 
 mod assembly;
+mod monitor;
 mod outcome;
 mod point_table;
 mod resume;
@@ -10,8 +11,8 @@ mod supervise;
 mod supply;
 
 pub(crate) use assembly::Assembly;
+pub use monitor::Progress;
 pub use outcome::{Best, Failure, Feasibility, Margin, Outcome, ReportedPoint, Values};
-pub use supervise::Progress;
 pub(crate) use supply::{Demand, Supplier};
 
 use crate::halt::Halt;
@@ -19,10 +20,13 @@ use crate::journal::{FileRecord, Header, RunFile, Store};
 use crate::pipeline::Tally;
 use crate::search::{Algorithms, Beginning, View};
 use crate::study::{Key, Study, absolute};
-use crate::{Error, Result, limits, plugin};
+use crate::{Error, Result, plugin};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+
+/// Drawn seeds stay below this, so that they are easy to type again.
+const DRAWN_SEEDS: u64 = 1_000_000_000;
 
 /// What a run needs to know beside its study.
 #[derive(Clone, Debug)]
@@ -93,7 +97,7 @@ impl Run {
                 "the study needs a limit: give `evaluations`, `time`, `target` or `stall` under [budget]",
             ));
         }
-        let seed = *settings.seed.get_or_insert_with(|| rand::random_range(0..limits::EXACT_INTEGER));
+        let seed = *settings.seed.get_or_insert_with(|| rand::random_range(0..DRAWN_SEEDS));
         study.fill_in(seed)?;
         let halt = Arc::new(Halt::new(options.interrupt.clone()));
         let assembly = Assembly::new(study, settings, options, halt)?;

@@ -37,7 +37,7 @@ pub fn gather(assembly: &Assembly) -> Result<Vec<Vec<f64>>> {
 fn read(path: &Path, from: &StartFile, problem: &Problem) -> Result<Vec<Partial>> {
     let mut magic = [0; 16];
     if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
-        && &magic == b"SQLite format 3\0"
+        && &magic == text::SQLITE_MAGIC
     {
         return best_of_run(path, from.count.unwrap_or(BEST_POINTS), problem);
     }

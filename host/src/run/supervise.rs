@@ -1,6 +1,7 @@
 //! Runs the algorithm on a thread of its own, and watches it from the calling thread. So the time
 //! limit, an interrupt and the journal do not depend on the algorithm, or an inline model, returning.
 
+use super::monitor::{Monitor, Progress};
 use super::{Outcome, Run};
 use crate::error::Context;
 use crate::execute::STACK_BYTES;
@@ -8,8 +9,7 @@ use crate::halt::{Halt, Stop, lock};
 use crate::journal::Writer;
 use crate::pipeline::{Clock, Ledger, Replay};
 use crate::search::{Driver, Search};
-use crate::study::Limits;
-use crate::{Error, ErrorKind, Result, text};
+use crate::{Error, ErrorKind, Result};
 use crossbeam::channel::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, TryLockError};
 use std::time::{Duration, Instant};
@@ -21,32 +21,12 @@ const OBEDIENCE: Duration = Duration::from_secs(3);
 /// How long an algorithm gets to return once the run has been halted.
 const GRACE: Duration = Duration::from_millis(500);
 
-/// How far a run has come, earlier stretches included.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The evaluations so far.
-    pub evaluations: u64,
-    /// How many of them gave no result.
-    pub failed: u64,
-    /// The objective and violation of the best point.
-    pub best: Option<(f64, f64)>,
-    /// The time used.
-    pub seconds: f64,
-    /// The share of the budget that is spent, if evaluations or time are limited.
-    pub share: Option<f64>,
-}
-
 struct Supervisor<'a> {
     search: &'a Search,
     ledger: Arc<Mutex<Ledger>>,
     clock: Arc<Clock>,
-    limits: Limits,
-    /// The workers, until the user has been told that batches are too narrow for them.
-    unwarned_workers: Option<usize>,
-    /// Whether the user asked for that many.
-    workers_chosen: bool,
-    failure_shown: bool,
+    time: Option<f64>,
+    monitor: Monitor<'a>,
 }
 
 pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
@@ -56,7 +36,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     let (store, name) = store.unzip();
     let run_file = store.as_ref().map(|store| store.path().to_owned());
     let journal = store.map(|store| Writer::start(store, context.halt.clone())).transpose()?;
-    let (failure_shown, workers_chosen) = (tally.first_failure.is_some(), assembly.workers_chosen);
+    let monitor = Monitor::new(&context, &settings, header.workers, assembly.workers_chosen, &tally);
     let pipeline = assembly.pipeline(tally, journal)?;
     let (ledger, clock) = (pipeline.ledger.clone(), pipeline.budget.clock.clone());
     let driver = Mutex::new(Some(Driver::new(pipeline)));
@@ -74,20 +54,12 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     let thread = std::thread::Builder::new().name("algorithm".into()).stack_size(STACK_BYTES);
     let thread =
         thread.spawn(move || _ = sender.send(searcher.run(beginning, replay))).cannot("start a thread")?;
-    let mut supervisor = Supervisor {
-        search: &search,
-        ledger,
-        clock,
-        limits: settings.budget,
-        unwarned_workers: Some(header.workers),
-        workers_chosen,
-        failure_shown,
-    };
+    let mut supervisor = Supervisor { search: &search, ledger, clock, time: settings.budget.time, monitor };
     let ending = supervisor.watch(&ended, watch);
     if ending.is_some() {
         let _ = thread.join();
     }
-    supervisor.look_at_widths(1);
+    supervisor.monitor.look_at_widths(1, supervisor.clock.seconds());
     // Only an inline model that never returns keeps the driver from us.
     let mut driver = match search.driver.try_lock() {
         Ok(mut driver) => driver.take(),
@@ -147,7 +119,7 @@ impl Supervisor<'_> {
     ) -> Option<Result<Stop>> {
         let (halt, mut halted) = (&self.search.context.halt, None);
         loop {
-            let left = self.limits.time.map(|time| time - self.clock.seconds());
+            let left = self.time.map(|time| time - self.clock.seconds());
             if left.is_some_and(|left| left <= 0.0) {
                 halt.request(Stop::Time);
             }
@@ -174,51 +146,8 @@ impl Supervisor<'_> {
     }
 
     fn tick(&mut self) -> Progress {
-        let problem = &self.search.context.problem;
-        self.look_at_widths(10);
         let mut ledger = lock(&self.ledger);
         ledger.tick();
-        let (tally, seconds) = (&ledger.tally, self.clock.seconds());
-        if let Some(failure) =
-            tally.first_failure.as_ref().filter(|_| !std::mem::replace(&mut self.failure_shown, true))
-        {
-            let (number, status) = (failure.entry.number, failure.entry.status.name());
-            tracing::warn!(
-                "evaluation {number} gave no result ({status}): {}; further failures are only counted",
-                failure.message
-            );
-        }
-        let spent = self.limits.evaluations.map(|limit| tally.state.evaluations as f64 / limit as f64);
-        Progress {
-            evaluations: tally.state.evaluations,
-            failed: tally.state.failed,
-            best: tally.best.as_ref().map(|best| {
-                (problem.objective.signed(best.entry.score.objective), best.entry.score.violation)
-            }),
-            seconds,
-            share: spent
-                .into_iter()
-                .chain(self.limits.time.map(|time| seconds / time))
-                .reduce(f64::max)
-                .map(|share| share.min(1.0)),
-        }
-    }
-
-    /// Warns, once `least` batches have been seen, if they leave workers without work.
-    fn look_at_widths(&mut self, least: u64) {
-        let (batches, points) = self.search.context.widths.get();
-        let width = points as f64 / batches as f64;
-        // Nobody needs to hear of idle cores that they did not ask for, unless the model is slow.
-        let matters = self.workers_chosen || self.clock.seconds() > points as f64 * 0.01;
-        if let Some(workers) = self
-            .unwarned_workers
-            .take_if(|workers| batches >= least && matters && width.ceil() < *workers as f64)
-        {
-            tracing::warn!(
-                "batches hold {} points on average, so some of the {workers} workers are idle; set execution.batch = {workers}, \
-                 raise the algorithm's population in algorithm.params, or use fewer workers",
-                text::number((width * 10.0).round() / 10.0)
-            );
-        }
+        self.monitor.look(&ledger.tally, self.clock.seconds())
     }
 }

@@ -191,7 +191,7 @@ impl Driver {
             0 => self.add_idle(IDLE_POINT * count.max(1) as u64),
             _ => {
                 self.frames.iter_mut().for_each(|frame| frame.idle = 0);
-                if purpose != Purpose::Start {
+                if purpose != Purpose::Start && !self.pipeline.replay.is_active() {
                     self.context.widths.add(count);
                 }
             }

@@ -75,7 +75,7 @@ impl Search {
             match self.with_driver(Driver::conclude).unwrap_or(Ok(Stop::Interrupted)) {
                 Ok(stop) => return Ok(stop),
                 Err(number) => self.warn(&format!(
-                    "the algorithm no longer proposes what it did at evaluation {number} (a changed plugin, parameter or processor?); \
+                    "the algorithm no longer proposes what it did at evaluation {number} (as after a change of algorithm, parameter or processor); \
                      every recorded evaluation is kept and counted, and the run goes on from the best of them"
                 )),
             }

@@ -9,6 +9,9 @@ use std::path::Path;
 /// no harm in a comment or a title; a reader refuses them in a name or value.
 pub const UNDECODED: char = char::REPLACEMENT_CHARACTER;
 
+/// How every run file begins.
+pub const SQLITE_MAGIC: &[u8; 16] = b"SQLite format 3\0";
+
 /// Reads a file of at most `limit` bytes in UTF-8 or UTF-16, with every line ending as `\n`.
 pub fn read(path: &Path, limit: u64) -> Result<String> {
     let mut bytes = Vec::new();
@@ -20,6 +23,12 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
             "{} is larger than the limit of {} MiB",
             path.display(),
             limit >> 20
+        )));
+    }
+    if bytes.starts_with(SQLITE_MAGIC) {
+        return Err(Error::input(format!(
+            "{} is a database, not text; to go on with a run, use `optiplug resume`",
+            path.display()
         )));
     }
     let text = decode(&bytes);

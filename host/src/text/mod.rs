@@ -4,7 +4,7 @@ mod decode;
 mod duration;
 pub mod real;
 
-pub use decode::{UNDECODED, read};
+pub use decode::{SQLITE_MAGIC, UNDECODED, read};
 pub use duration::{parse_duration, show_duration};
 
 use std::borrow::Cow;

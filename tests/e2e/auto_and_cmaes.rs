@@ -49,7 +49,7 @@ fn auto_is_the_default_and_says_what_it_chose() {
     let output = scratch.run("study.toml", &["-v"]).success();
     assert!(output.number("/best/objective") < 1e-12);
     assert_eq!(output.json()["stop"], "evaluations", "it searches on after it has converged");
-    output.says(&["4 real", "sqp: a smooth problem needs nothing more", "cmaes(", "take turns"]);
+    output.says(&["4 real", "sqp: a local search is the quickest", "cmaes(", "take turns"]);
 }
 
 #[test]
@@ -133,6 +133,57 @@ fn whole_numbers_and_choices_are_searched_with_the_real_variables() {
     let choices = ["p", "q", "r"].map(|name| format!("{name} = {{ choices = ['a', 'b', 'c', 'd', 'e'] }}"));
     let outputs = "f = 'abs(sin(2 * (p - 3))) + abs(sin(2 * (q - 1))) + abs(sin(2 * (r - 4)))'";
     both_reach_the_target(&formula(outputs, &choices.join("\n"), "evaluations = 120\ntarget = 0"));
+}
+
+/// The pressure vessel of Sandgren (1990), whose best cost is 6059.714, in steel or a dearer alloy.
+fn vessel(rest: &str) -> Scratch {
+    let outputs = "f = '(1 + abs(metal - 1)) * (0.6224*s*r*l + 1.7781*h*r^2 + 3.1661*s^2*l + 19.84*s^2*r)'\n\
+                   shell = '0.0193*r - s'\nhead = '0.00954*r - h'\n\
+                   room = '1296000 - 3.14159265359 * r^2 * (l + 4*r/3)'";
+    let variables = "s = { min = 0.0625, max = 6.1875, step = 0.0625 }\nr = { min = 10, max = 200 }\n\
+                     h = { min = 0.0625, max = 6.1875, step = 0.0625 }\nl = { min = 10, max = 200 }\n\
+                     metal = { choices = ['nickel', 'steel', 'titanium'] }";
+    let constraints =
+        ["shell", "head", "room"].map(|name| format!("[[constraint]]\noutput = '{name}'\nmax = 0\n"));
+    formula(outputs, variables, &format!("{rest}\n{}", constraints.concat()))
+}
+
+/// The results of `auto` with ten seeds and one more setting.
+fn ten_runs(scratch: &Scratch, setting: &str) -> Vec<Output> {
+    let run = |seed| scratch.run("study.toml", &["-v", "--set", &format!("seed={seed}"), "--set", setting]);
+    (1..=10).map(run).collect()
+}
+
+#[test]
+fn auto_solves_a_small_mixed_constrained_design_in_a_few_hundred_evaluations() {
+    let runs = ten_runs(&vessel("target = 6100"), "budget.evaluations=300");
+    let solved = runs.iter().filter(|output| output.json()["stop"] == "target").count();
+    assert!(solved >= 8, "{solved} of 10");
+}
+
+#[test]
+fn wide_batches_go_first_to_methods_that_fill_them() {
+    let first_search = |scratch: &Scratch| {
+        let log = scratch.run("study.toml", &["-v", "--set", "execution.batch=32"]).success().stderr;
+        log.lines().find(|line| line.contains("auto: after")).expect("a search").to_owned()
+    };
+    let line = first_search(&formula(VALLEY, FOUR, "evaluations = 200"));
+    assert!(line.contains("after 32 evaluations, cmaes("), "{line}");
+    let line = first_search(&vessel("evaluations = 200"));
+    assert!(line.contains("after 32 evaluations, joint descent"), "{line}");
+}
+
+#[test]
+fn a_long_run_ends_measurably_inside_a_noisy_constraint() {
+    let outputs = "f = '(x - 1)^2 + (y - 2)^2 + normal(0, 0.3)'\nc = 'x + y + normal(0, 0.1)'";
+    let variables = "x = { min = -5, max = 5 }\ny = { min = -5, max = 5 }";
+    let scratch = formula(outputs, variables, "evaluations = 10000\n[[constraint]]\noutput = 'c'\nmax = 2");
+    let runs = ten_runs(&scratch, "log.record='improvements'");
+    assert!(runs.iter().all(|output| output.json()["status"] == "feasible"));
+    let margin =
+        |output: &Output| 2.0 - output.number("/best/variables/x") - output.number("/best/variables/y");
+    let errors = runs.iter().map(margin).sum::<f64>() / 10.0 / (0.1 / 30_f64.sqrt());
+    assert!((2.0..5.0).contains(&errors), "the mean margin is {errors} standard errors");
 }
 
 #[test]

@@ -8,6 +8,8 @@ use std::fmt;
 pub struct Facts {
     pub size: usize,
     pub reals: usize,
+    /// The reals and whole numbers: all but the choices.
+    ordered: usize,
     pub constraints: usize,
     /// Whether every range is finite.
     pub bounded: bool,
@@ -24,6 +26,7 @@ impl Facts {
         Self {
             size,
             reals: problem.kinds.iter().filter(|&&kind| kind == Kind::Real).count(),
+            ordered: problem.kinds.iter().filter(|&&kind| kind != Kind::Choice).count(),
             constraints: problem.constraints.len(),
             bounded: unit.lower().iter().chain(unit.upper()).all(|bound| bound.is_finite()),
             gradients: problem.gradients,
@@ -38,6 +41,26 @@ impl Facts {
     /// Whether some variables are discrete.
     pub fn is_mixed(&self) -> bool {
         self.reals < self.size
+    }
+
+    /// Whether joint descents apply. Their steps take too long to work out for many variables.
+    pub fn suits_joint_descent(&self) -> bool {
+        self.is_mixed() && self.constraints > 0 && self.ordered > 0 && self.size <= 30
+    }
+
+    /// How many joint descents side by side fill the study's batch; at least one.
+    pub fn descents_in_a_batch(&self) -> usize {
+        (self.batch / (self.ordered + 1)).max(1)
+    }
+
+    /// Whether the study asks for batches so wide that a local method would leave most workers idle.
+    pub fn wants_wide_batches(&self) -> bool {
+        self.batch >= 3 * (self.size + 1)
+    }
+
+    /// The share of a wide batch that a local method fills, line searches included; otherwise 1.
+    pub fn local_fill(&self) -> f64 {
+        if self.wants_wide_batches() { 0.5 * (self.reals + 1) as f64 / self.batch as f64 } else { 1.0 }
     }
 
     /// `growth` times the usual population of CMA-ES, within some tens of megabytes, or the study's batch.

@@ -6,12 +6,14 @@
 
 mod facts;
 mod job;
+mod joint;
 mod lattice;
 mod neighbours;
 mod opening;
 mod rounds;
 mod strategy;
 mod survey;
+mod tangent;
 mod team;
 
 use optiplug_sdk::{Algorithm, Features, Result, Run, Setup};

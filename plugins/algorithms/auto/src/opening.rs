@@ -1,6 +1,7 @@
 //! The first stage: the cheap methods that finish an easy problem.
 
 use crate::job::Job;
+use crate::joint;
 use crate::strategy::Strategy;
 use crate::survey;
 use crate::team::Team;
@@ -28,6 +29,14 @@ impl Findings {
         self.improve(team, Job::sqp(why, &team.facts), strategy)
     }
 
+    fn descend_jointly(&mut self, team: &mut Team) -> Result<()> {
+        joint::open(team)?;
+        if !team.has_cliffs {
+            self.leader = Strategy::Joint;
+        }
+        team.polish()
+    }
+
     fn search_axes(&mut self, team: &mut Team) -> Result<()> {
         self.separable = team.facts.constraints == 0 && survey::is_separable(team)?;
         if self.separable {
@@ -50,9 +59,13 @@ pub fn under_noise(team: &mut Team) -> Result<()> {
     Ok(())
 }
 
-/// A local descent, a search along the axes if that suits, and CMA-ES, each from the best point.
+/// The local descents and the search along the axes that suit, and CMA-ES, each from the best point.
 pub fn play(team: &mut Team) -> Result<Findings> {
     let mut findings = Findings { separable: false, leader: Strategy::Wide };
+    let wide = team.facts.wants_wide_batches();
+    if wide {
+        team.say("the study's batches are much wider than a gradient, so methods that fill them come first");
+    }
     if !team.best_score().is_valid() {
         survey::sample(team)?;
     }
@@ -63,11 +76,19 @@ pub fn play(team: &mut Team) -> Result<Findings> {
         if local && eager {
             findings.descend(team, "the model's gradients make a local search the quickest")?;
         }
-        if team.facts.bounded {
-            findings.search_axes(team)?;
-        }
-        if local && !eager {
-            findings.descend(team, "a smooth problem needs nothing more")?;
+        if team.facts.suits_joint_descent() {
+            findings.descend_jointly(team)?;
+            if !wide && !team.has_cliffs {
+                // Other starts and single discrete moves gain sooner than CMA-ES, which has its turns.
+                return Ok(findings);
+            }
+        } else if !wide {
+            if team.facts.bounded {
+                findings.search_axes(team)?;
+            }
+            if local && !eager {
+                findings.descend(team, "a local search is the quickest if the model is smooth")?;
+            }
         }
     }
 
@@ -79,7 +100,7 @@ pub fn play(team: &mut Team) -> Result<Findings> {
     // Whole numbers need steps that reach the next value.
     let (before, step) = (team.run.best(), if team.facts.is_mixed() { 0.2 } else { 0.1 });
     findings.improve(team, job.with("step", step), Strategy::Wide)?;
-    if team.facts.constraints > 0 && team.run.best() != before {
+    if (wide || team.facts.constraints > 0) && team.run.best() != before {
         team.polish()?;
     }
     Ok(findings)

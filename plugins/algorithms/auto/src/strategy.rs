@@ -2,8 +2,8 @@
 
 use crate::facts::Facts;
 use crate::job::Job;
-use crate::neighbours;
 use crate::team::Team;
+use crate::{joint, neighbours};
 use optiplug_sdk::{Point, Result};
 use std::fmt;
 
@@ -24,6 +24,8 @@ pub enum Strategy {
     Axes,
     /// Single discrete moves with the real variables refitted: for the two kinds tightly coupled.
     Neighbours,
+    /// Descents in whole numbers and real variables at once: for an optimum on the constraints.
+    Joint,
 }
 
 /// The steps of the narrow searches, as shares of the box, in the order tried.
@@ -39,12 +41,13 @@ impl fmt::Display for Strategy {
             Self::Evolution => "lshade",
             Self::Axes => "coordinate-search",
             Self::Neighbours => "discrete moves with sqp",
+            Self::Joint => "joint descents",
         })
     }
 }
 
 impl Strategy {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Multistart,
         Self::Hops,
         Self::Wide,
@@ -52,10 +55,17 @@ impl Strategy {
         Self::Evolution,
         Self::Axes,
         Self::Neighbours,
+        Self::Joint,
     ];
 
     /// Its share of the budget before any results are in; 0 if it does not suit the problem.
     pub fn prior(self, facts: &Facts, separable: bool) -> f64 {
+        let local = matches!(self, Self::Multistart | Self::Hops | Self::Axes | Self::Neighbours);
+        self.merit(facts, separable) * if local { facts.local_fill() } else { 1.0 }
+    }
+
+    /// Its share if only evaluations count, and not how many run at once.
+    fn merit(self, facts: &Facts, separable: bool) -> f64 {
         let (mixed, constrained) = (facts.is_mixed(), facts.constraints > 0);
         match self {
             Self::Multistart | Self::Hops | Self::Narrow | Self::Neighbours if facts.reals == 0 => 0.0,
@@ -75,7 +85,8 @@ impl Strategy {
             Self::Axes if separable => 1.0,
             Self::Axes if mixed => 0.3,
             Self::Neighbours if mixed => 0.3,
-            Self::Axes | Self::Neighbours => 0.0,
+            Self::Joint if facts.suits_joint_descent() => 0.5,
+            Self::Axes | Self::Neighbours | Self::Joint => 0.0,
         }
     }
 
@@ -88,6 +99,7 @@ impl Strategy {
             Self::Evolution if facts.is_mixed() => (600 * size) << turn.min(8),
             Self::Evolution => (2000 * size) << turn.min(8),
             Self::Axes | Self::Neighbours => 100 * size,
+            Self::Joint => 20 * size * facts.descents_in_a_batch() as u64,
         }
     }
 
@@ -96,7 +108,7 @@ impl Strategy {
         match self {
             Self::Multistart | Self::Hops => false,
             Self::Wide | Self::Narrow => facts.constraints > 0,
-            Self::Evolution | Self::Axes | Self::Neighbours => true,
+            Self::Evolution | Self::Axes | Self::Neighbours | Self::Joint => true,
         }
     }
 
@@ -124,6 +136,10 @@ impl Strategy {
                 .at_most(self.cost(facts, turn)),
             Self::Axes => Job::axes("each variable may have a better value far away"),
             Self::Neighbours => return neighbours::sweep(team, turn % 2 == 1),
+            Self::Joint => {
+                let start = if turn % 2 == 1 { team.variation() } else { team.fresh_start() };
+                return joint::descend(team, vec![start], joint::WIDE);
+            }
         };
         let start = match self {
             Self::Narrow => team.best_point(),

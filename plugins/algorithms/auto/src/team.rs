@@ -14,6 +14,8 @@ pub struct Team<'a> {
     pub rng: Rng,
     /// Whether most of the first random points failed.
     pub mostly_fails: bool,
+    /// Whether a joint descent has met a constraint that shows no way back.
+    pub has_cliffs: bool,
     unit: UnitBox,
 }
 
@@ -21,11 +23,29 @@ impl<'a> Team<'a> {
     pub fn new(run: &'a mut Run) -> Self {
         let (problem, rng) = (run.problem(), run.rng());
         let unit = UnitBox::of_plausible_ranges(&problem);
-        Self { run, facts: Facts::of(&problem, &unit), unit, problem, rng, mostly_fails: false }
+        Self {
+            run,
+            facts: Facts::of(&problem, &unit),
+            unit,
+            problem,
+            rng,
+            mostly_fails: false,
+            has_cliffs: false,
+        }
     }
 
     pub fn say(&mut self, message: &str) {
         self.run.log(Level::Info, message);
+    }
+
+    /// Logs the start of a search that is not a sub-run.
+    pub fn announce(&mut self, search: &str) {
+        self.say(&format!("after {} evaluations, {search}", self.spent()));
+    }
+
+    /// The range of each coordinate, or what stands in for one without an end.
+    pub fn scales(&self) -> &[f64] {
+        self.unit.scales()
     }
 
     pub fn spent(&self) -> u64 {

@@ -14,6 +14,8 @@ use optiplug_sdk::{Result, Results, Rng, Run};
 
 /// After this many generations in a row that show no way, a descent gives up.
 const MOST_BLIND: usize = 20;
+/// The most evaluations of one point that measure the noise of the constraints.
+const MOST_REPEATS: usize = 100;
 
 /// What a descent is asked to do.
 pub struct Settings {
@@ -91,7 +93,7 @@ impl<'a> Descent<'a> {
             self.assess(run)?;
             let end = if self.generation.rank() && !self.is_uniformly_infeasible() {
                 self.learn();
-                self.ride_out_noise(run);
+                self.ride_out_noise(run)?;
                 self.end()
             } else {
                 self.grope(rng)
@@ -143,11 +145,12 @@ impl<'a> Descent<'a> {
     }
 
     /// Under noise, grows the population when progress is lost in it, and recommends the mean.
-    fn ride_out_noise(&mut self, run: &mut Run) {
-        let (Some(noise), space) = (&mut self.noise, self.space) else { return };
+    fn ride_out_noise(&mut self, run: &mut Run) -> Result<()> {
+        let (Some(noise), space) = (&mut self.noise, self.space) else { return Ok(()) };
         let dimension = space.problem.dimension();
         self.level = self.generation.median;
-        if noise.is_stalled(self.level, &self.gaussian.mean) {
+        let stalled = noise.is_stalled(self.level, &self.gaussian.mean);
+        if stalled {
             self.rates = Rates::new(space.axes.len(), doubled(self.rates.weights.len(), dimension));
             // Differences in the objective must stand out from the noise again.
             self.gaussian.widen(4.0);
@@ -163,6 +166,13 @@ impl<'a> Descent<'a> {
             self.choices.mode(&mut x);
             run.recommend(&x);
         }
+        if stalled && !self.lagrangian.is_empty() {
+            let mut repeats = Results::default();
+            let leader = &self.generation.points[self.generation.order[0]];
+            run.evaluate(&leader.repeat(self.generation.order.len().min(MOST_REPEATS)), &mut repeats)?;
+            self.lagrangian.measure_noise(space.problem, &repeats);
+        }
+        Ok(())
     }
 
     fn end(&mut self) -> Option<End> {

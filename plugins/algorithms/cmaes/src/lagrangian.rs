@@ -8,6 +8,10 @@ use crate::generation::Generation;
 use crate::rates::Rates;
 use optiplug_sdk::{Problem, Results, Score};
 
+/// The margin for the error of the run's closing mean, in deviations of a constraint's noise:
+/// three standard errors of the 30 repeats that it has at most by default.
+const CLOSING_MARGIN: f64 = 0.55;
+
 /// One inequality `sign * value <= tolerance`. An equality is a band, and gives two.
 struct Term {
     constraint: usize,
@@ -18,6 +22,8 @@ struct Term {
     stiffness: f64,
     /// How far inside the limit the search aims.
     clearance: f64,
+    /// The standard deviation of the constraint at one point; 0 until it is measured.
+    noise: f64,
 }
 
 impl Term {
@@ -56,6 +62,7 @@ impl Lagrangian {
                     multiplier: 0.0,
                     stiffness: 0.0,
                     clearance: 0.0,
+                    noise: 0.0,
                 });
             }
         }
@@ -90,6 +97,18 @@ impl Lagrangian {
         }
     }
 
+    /// Learns the noise of each inequality from `repeats` of one point. An equality has no inside to
+    /// retreat to.
+    pub fn measure_noise(&mut self, problem: &Problem, repeats: &Results) {
+        for term in self.terms.iter_mut().filter(|term| !problem.constraints[term.constraint].equality) {
+            let values = (0..repeats.count()).map(|row| repeats.constraints(row)[term.constraint]);
+            let (_, noise) = moments(values.filter(|value| value.is_finite()));
+            if noise.is_finite() {
+                term.noise = noise;
+            }
+        }
+    }
+
     /// Moves the multipliers by the parents' constraint values, and adapts each stiffness.
     pub fn update(&mut self, results: &Results, generation: &Generation, rates: &Rates) {
         if self.terms.is_empty() || self.valid.len() < 2 {
@@ -113,8 +132,9 @@ impl Lagrangian {
             }
             term.multiplier = (term.multiplier + term.stiffness * centre / 5.0).max(0.0);
             if self.noisy {
-                // The recommended mean is uncertain, and should still be feasible.
-                term.clearance = 1.5 * spread / rates.effective.sqrt();
+                // The recommended mean is uncertain, and should still be feasible and be measured so.
+                term.clearance =
+                    libm::hypot(1.5 * spread / rates.effective.sqrt(), CLOSING_MARGIN * term.noise);
             }
         }
     }

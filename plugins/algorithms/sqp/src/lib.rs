@@ -10,13 +10,12 @@ mod hessian;
 mod line_search;
 mod linear;
 mod noise;
-mod projection;
 mod subproblem;
-mod vector;
 mod walls;
 
 use descent::Descent;
 use frame::Frame;
+use optiplug_polyhedron::{projection, vector};
 use optiplug_sdk::{Algorithm, Features, Param, Result, Run, Setup};
 use optiplug_starts::Starts;
 

@@ -13,10 +13,12 @@ pub fn largest(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
+/// `factor * a`
 pub fn scaled(factor: f64, a: &[f64]) -> Vec<f64> {
     a.iter().map(|value| factor * value).collect()
 }
 
+/// `a - b`
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }

@@ -7,7 +7,9 @@ use crate::vector::{Triangle, add_scaled, dot, norm, scaled, split};
 /// The half-space `normal · w <= limit`.
 #[derive(Clone, Debug)]
 pub struct HalfSpace {
+    /// Points out of it.
     pub normal: Vec<f64>,
+    /// The greatest product with the normal.
     pub limit: f64,
 }
 

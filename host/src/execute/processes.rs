@@ -14,7 +14,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant, SystemTime};
 
-/// How long the host sleeps at most before it looks at timeouts and the halt flag.
+/// How long the host sleeps at most before it looks at timeouts and the halt flag. A sleep shorter
+/// than the kernel's tick would set a hardware timer for every batch, which shows with cheap models.
 const GLANCE: Duration = Duration::from_millis(10);
 /// How long a batch that was expected to be quick may take before every worker is woken.
 const QUICK_NANOS: u64 = 2_000_000;
@@ -148,10 +149,10 @@ impl Processes {
     }
 
     /// Sleeps until a worker has something to say, and deals with it.
-    fn listen(&mut self, board: &Board, patience: Duration, halt: &Halt) -> Result<()> {
+    fn listen(&mut self, board: &Board, halt: &Halt) -> Result<()> {
         self.watched.clear();
         self.watched.extend(self.seats.iter().flatten().flat_map(|seat| seat.worker.watched()));
-        os::poll(&mut self.watched, patience);
+        os::poll(&mut self.watched, GLANCE);
         let mut next = 0;
         for lane in 0..self.seats.len() {
             let Some(seat) = &mut self.seats[lane] else { continue };
@@ -279,11 +280,7 @@ impl Processes {
                 board.lane(0).hold(board.chunk_at(open, count));
                 self.wake(0, board)?;
             }
-            self.listen(
-                board,
-                if wanted < self.seats.len() { Duration::from_nanos(QUICK_NANOS) } else { GLANCE },
-                halt,
-            )?;
+            self.listen(board, halt)?;
             self.enforce_timeout(board, halt)?;
         }
         Ok(())

@@ -304,8 +304,10 @@ struct optiplug_run {
 enum { OPTIPLUG_KIND_MODEL = 1, OPTIPLUG_KIND_CONSTRAINT = 2, OPTIPLUG_KIND_ALGORITHM = 3 };
 
 /* The library owns a descriptor and its text for good. An instance is used by one thread at a
- * time, which may be any thread. Within one process, instances are described one at a time, and
- * before any of them evaluates. A worker that crashes or is cut off does not call `destroy`. */
+ * time, which may be any thread. Within one process, no two calls of a library's `optiplug_entry`,
+ * `describe` and `destroy` overlap. A run describes all its instances of a model or constraint
+ * before any of them evaluates, and destroys them after the last evaluation. A worker that crashes
+ * or is cut off does not call `destroy`. */
 typedef struct optiplug_plugin {
     uint32_t kind;
     const char *name;

@@ -22,6 +22,7 @@ mod formula;
 mod guides;
 mod hard_cases;
 mod install;
+mod life_cycle;
 mod linearization_and_simplex;
 mod local_search;
 mod main_job;

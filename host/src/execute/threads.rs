@@ -21,7 +21,9 @@ const GLANCE: Duration = Duration::from_millis(10);
 
 pub struct Threads {
     job: Job,
-    own: Evaluator,
+    /// The calling thread's instance. `None` only while the executor is dropped.
+    own: Option<Evaluator>,
+    description: Description,
     helpers: Vec<(Sender<()>, JoinHandle<()>)>,
     crew: Arc<Crew>,
     parker: Parker,
@@ -33,6 +35,9 @@ struct Crew {
     /// How many helpers may be holding a point.
     working: AtomicUsize,
     fatal: Mutex<Option<String>>,
+    /// Instances whose thread has finished. The last thread to let go of the crew destroys them
+    /// all, so no clean-up runs beside another, or beside an evaluation.
+    retired: Mutex<Vec<Evaluator>>,
 }
 
 impl Threads {
@@ -41,7 +46,8 @@ impl Threads {
         let own = evaluator(&job)?;
         Ok(Self {
             job,
-            own,
+            description: own.description().clone(),
+            own: Some(own),
             helpers: Vec::new(),
             crew: Arc::default(),
             parker: Parker::new(),
@@ -54,7 +60,7 @@ impl Threads {
         let evaluators =
             (1..board.shape().lanes).map(|_| evaluator(&self.job)).collect::<Result<Vec<_>>>()?;
         for (evaluator, lane) in evaluators.into_iter().zip(1..) {
-            super::check_same(self.own.description(), evaluator.description())?;
+            super::check_same(&self.description, evaluator.description())?;
             let (wake, woken) = channel::bounded(1);
             let (board, halt, crew, done) =
                 (board.clone(), halt.clone(), self.crew.clone(), self.parker.unparker().clone());
@@ -89,6 +95,7 @@ impl Crew {
                 done.unpark();
             }
         }
+        lock(&self.retired).push(evaluator);
     }
 
     fn work(&self, evaluator: &mut Evaluator, board: &Board, lane: usize, halt: &Halt) {
@@ -101,7 +108,7 @@ impl Crew {
 
 impl Executor for Threads {
     fn description(&self) -> &Description {
-        self.own.description()
+        &self.description
     }
 
     fn attach(&mut self, shape: Shape) -> Result<Arc<Board>> {
@@ -116,21 +123,23 @@ impl Executor for Threads {
             // A full channel means that the helper is about to look anyway.
             let _ = wake.try_send(());
         }
-        let mode = self.job.source.library.is_some().then(FloatMode::keep);
-        self.crew.work(&mut self.own, board, 0, halt);
-        drop(mode);
+        if let Some(own) = &mut self.own {
+            let _mode = self.job.source.library.is_some().then(FloatMode::keep);
+            self.crew.work(own, board, 0, halt);
+        }
         while self.crew.working.load(SeqCst) > 0 && !halt.is_set() {
             self.parker.park_timeout(GLANCE);
         }
         self.pace.learn(board);
         lock(&self.crew.fatal)
             .take()
-            .map_or(Ok(()), |message| Err(super::gave_up(self.own.description(), &message)))
+            .map_or(Ok(()), |message| Err(super::gave_up(&self.description, &message)))
     }
 }
 
 impl Drop for Threads {
     fn drop(&mut self) {
+        lock(&self.crew.retired).extend(self.own.take());
         // A thread in the middle of a call cannot be ended, and is left behind.
         let idle = self.crew.working.load(SeqCst) == 0;
         let threads: Vec<_> = self.helpers.drain(..).map(|(_, thread)| thread).collect();

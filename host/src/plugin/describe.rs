@@ -66,6 +66,7 @@ impl Instance {
             extension: no_extension,
         };
         let mut state = std::ptr::null_mut();
+        let _turn = plugin.take_turn();
         // SAFETY: the setup and all that it points to outlive the call.
         let status =
             plugin.raw.describe.map_or(abi::OK, |describe| unsafe { describe(&mut setup, &mut state) });
@@ -103,6 +104,7 @@ impl Instance {
 impl Drop for Instance {
     fn drop(&mut self) {
         if let (Some(destroy), Some(state)) = (self.plugin.raw.destroy, self.state) {
+            let _turn = self.plugin.take_turn();
             // SAFETY: `describe` made this state, and it is not used again.
             unsafe { destroy(state) };
         }

@@ -1,21 +1,29 @@
 //! Loads a library into this process, and checks that it speaks our ABI.
 
 use super::{Identity, Kind, Source};
+use crate::halt::lock;
 use crate::text;
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 use optiplug_abi as abi;
+use std::collections::BTreeMap;
 use std::ffi::c_int;
 use std::io::Read;
 use std::path::Path;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, MutexGuard};
 
 static BUNDLED: LazyLock<Vec<optiplug_sdk::Plugin>> = LazyLock::new(optiplug_bundle::plugins);
+
+/// The lock of each loaded library, by the address of its entry function. A program that embeds
+/// the host may start and end runs on several threads, and most libraries keep global state.
+static TURNS: Mutex<BTreeMap<usize, &'static Mutex<()>>> = Mutex::new(BTreeMap::new());
 
 /// A plugin of a library that stays loaded: unloading one that has used OpenMP crashes.
 #[derive(Clone, Copy)]
 pub struct Plugin {
     pub(super) raw: &'static abi::Plugin,
     kind: Kind,
+    /// `None` for a bundled plugin, which has no global state.
+    turn: Option<&'static Mutex<()>>,
 }
 
 impl Plugin {
@@ -49,14 +57,19 @@ impl Plugin {
     }
 
     /// `None` for a kind of plugin that a later version adds.
-    fn new(raw: &'static abi::Plugin) -> Option<Self> {
+    fn new(raw: &'static abi::Plugin, turn: Option<&'static Mutex<()>>) -> Option<Self> {
         let kind = match raw.kind {
             abi::KIND_MODEL => Kind::Model,
             abi::KIND_CONSTRAINT => Kind::Constraint,
             abi::KIND_ALGORITHM => Kind::Algorithm,
             _ => return None,
         };
-        Some(Self { raw, kind })
+        Some(Self { raw, kind, turn })
+    }
+
+    /// Waits until no other thread is in this library's `optiplug_entry`, `describe` or `destroy`.
+    pub(super) fn take_turn(&self) -> Option<MutexGuard<'static, ()>> {
+        self.turn.map(lock)
     }
 
     pub fn identity(&self) -> Identity {
@@ -82,14 +95,14 @@ impl Plugin {
 /// Loads the library of `source`, and returns all its plugins.
 pub fn plugins_in(source: &Source) -> Result<Vec<Plugin>, String> {
     let Some(path) = &source.library else {
-        return Ok(BUNDLED.iter().filter_map(|plugin| Plugin::new(plugin.as_abi())).collect());
+        return Ok(BUNDLED.iter().filter_map(|plugin| Plugin::new(plugin.as_abi(), None)).collect());
     };
     let name = if source.label.contains('/') { source.label.clone() } else { path.display().to_string() };
-    let library = open(path).map_err(|problem| format!("{name} {problem}"))?;
+    let (library, turn) = open(path).map_err(|problem| format!("{name} {problem}"))?;
     // SAFETY: the library follows the ABI whose version `open` has checked.
     let raw =
         unsafe { abi::slice(library.plugins, library.count).iter().filter_map(|plugin| plugin.as_ref()) };
-    let plugins: Vec<Plugin> = raw.filter_map(Plugin::new).collect();
+    let plugins: Vec<Plugin> = raw.filter_map(|raw| Plugin::new(raw, Some(turn))).collect();
     match plugins.iter().find(|plugin| !plugin.is_complete()) {
         Some(plugin) => Err(format!(
             "{name} lists a {} without a name, or without the functions that one needs",
@@ -100,18 +113,20 @@ pub fn plugins_in(source: &Source) -> Result<Vec<Plugin>, String> {
 }
 
 /// The error completes a sentence whose subject is the library.
-fn open(path: &Path) -> Result<&'static abi::Library, String> {
+fn open(path: &Path) -> Result<(&'static abi::Library, &'static Mutex<()>), String> {
     check_machine(path)?;
     let _mode = FloatMode::keep();
     // SAFETY: this runs the library's initialisers, which is what the user has asked for.
     let library = unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }
         .map_err(|error| explain_loader(&error))?;
     let library = std::mem::ManuallyDrop::new(library);
-    // SAFETY: the ABI gives the symbol of this name this type, and its result lives for good.
-    let raw = unsafe {
-        let entry = library.get::<unsafe extern "C" fn() -> *const abi::Library>(abi::ENTRY);
-        entry.map_err(|_| "is a library but not an optiplug plugin: it does not export `optiplug_entry`; add the export line of its SDK, which in Fortran needs bind(c)")?()
-    };
+    // SAFETY: the ABI gives the symbol of this name this type.
+    let entry = *unsafe { library.get::<unsafe extern "C" fn() -> *const abi::Library>(abi::ENTRY) }
+        .map_err(|_| "is a library but not an optiplug plugin: it does not export `optiplug_entry`; add the export line of its SDK, which in Fortran needs bind(c)")?;
+    let turn = *lock(&TURNS).entry(entry as usize).or_insert_with(|| Box::leak(Box::default()));
+    let _turn = lock(turn);
+    // SAFETY: the function takes nothing, and its result lives for good.
+    let raw = unsafe { entry() };
     // SAFETY: every version of the ABI starts with its version number.
     match unsafe { raw.cast::<u32>().as_ref() } {
         None => return Err("returned no plugins from `optiplug_entry`".into()),
@@ -135,7 +150,7 @@ fn open(path: &Path) -> Result<&'static abi::Library, String> {
                 "has an incompatible layout: {difference}; rebuild it with an unchanged optiplug-sdk"
             ));
         }
-        Ok(&*raw)
+        Ok((&*raw, turn))
     }
 }
 

@@ -30,6 +30,22 @@ pub fn at_exit(handler: extern "C" fn()) {
     unsafe { libc::atexit(handler) };
 }
 
+/// Has `handler` called when a thread crashes with `signal`, even for lack of stack.
+pub fn at_crash(signal: i32, handler: extern "C" fn(i32)) {
+    // SAFETY: all zeros is a valid `sigaction`, and the handler is a function of this program.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        (action.sa_sigaction, action.sa_flags) = (handler as usize, libc::SA_ONSTACK);
+        libc::sigaction(signal, &action, std::ptr::null_mut());
+    }
+}
+
+/// Writes to stderr without a lock or an allocation, as a signal handler must.
+pub fn write_error(text: &str) {
+    // SAFETY: the pointer and length are those of one slice.
+    unsafe { libc::write(libc::STDERR_FILENO, text.as_ptr().cast(), text.len()) };
+}
+
 /// An empty file that lives in memory only.
 pub fn memory_file() -> io::Result<File> {
     // SAFETY: the name is a C string, and the new descriptor has no other owner.

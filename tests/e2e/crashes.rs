@@ -241,16 +241,44 @@ fn an_algorithm_that_spins_after_a_refused_point_is_left_behind_too() {
 }
 
 #[test]
-fn an_exit_inside_the_host_is_an_error_and_keeps_what_was_evaluated() {
-    let scratch = Scratch::probe("fault = 'exit', calls = 'calls'", 100);
-    scratch.run("study.toml", EXECUTORS[0]).exits(3).says(&["a plugin has ended the host's process"]);
-    assert_eq!(scratch.last_journal().rows.len() as u64, scratch.calls() - 1);
+fn an_exit_or_crash_inside_the_host_is_an_error_and_keeps_what_was_evaluated() {
+    for (fault, cause) in [("exit", "by `exit` or STOP"), ("segfault", "SIGSEGV"), ("abort", "SIGABRT")] {
+        let scratch = Scratch::probe(&format!("fault = '{fault}', calls = 'calls', above = 4.5"), 100);
+        scratch.run("study.toml", EXECUTORS[0]).exits(3).says(&[cause]);
+        assert!(scratch.calls() > 1);
+        assert_eq!(scratch.last_journal().rows.len() as u64, scratch.calls() - 1);
+    }
 }
 
 #[test]
-fn a_timeout_also_ends_a_model_that_hangs_while_loading() {
+fn a_run_whose_algorithm_has_crashed_goes_on_with_another() {
+    let scratch = Scratch::probe("calls = 'calls', pids = 'pids'", 50);
+    scratch.optimise("--algorithm ./searchers.c:bottomless").exits(3).says(&["SIGSEGV"]);
+    scratch.assert_no_process_is_left();
+    assert_eq!(scratch.last_journal().rows.len(), 20);
+    scratch.line("resume run-0.db --algorithm de").success();
+    assert_eq!((scratch.last_journal().rows.len(), scratch.calls()), (50, 50));
+}
+
+#[test]
+fn a_library_runs_in_the_studys_folder_and_typed_paths_keep_their_meaning() {
+    let (study, shell) = (Scratch::probe("local = true, calls = 'calls'", 10), Scratch::new());
+    for (index, executor) in EXECUTORS.map(|executor| executor.join(" ")).iter().enumerate() {
+        let line = format!("run {} --out {index}.db {executor}", study.path("study.toml").display());
+        shell.line(&line).success();
+        shell.line(&format!("resume {index}.db --set budget.evaluations=15")).success();
+        assert_eq!((study.take_calls(), shell.journal(&format!("{index}.db")).rows.len()), (15, 15));
+    }
+}
+
+#[test]
+fn a_timeout_or_time_limit_also_ends_a_model_that_hangs_while_loading() {
     let scratch = Scratch::probe("fault = 'slow-load', pids = 'pids'", 10);
-    scratch.optimise("--set execution.timeout=1s").exits(2).says(&["probe.c did not load within 20s"]);
+    let runs = ["execution.timeout", "budget.time"]
+        .map(|key| scratch.start(&format!("run study.toml --set {key}=1s")));
+    for running in runs {
+        running.finish().exits(2).says(&["probe.c did not load within 20s"]);
+    }
     scratch.assert_no_process_is_left();
 }
 

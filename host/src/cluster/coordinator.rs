@@ -4,7 +4,7 @@ use super::link::Link;
 use super::message::{self, Chunk, Model, Order, Reply};
 use super::muster::{self, Member};
 use crate::error::Context;
-use crate::execute::{Board, Executor, Shape};
+use crate::execute::{Board, Executor, Rules, Shape};
 use crate::halt::{Halt, Stop, lock};
 use crate::plugin::Description;
 use crate::run::{Demand, Supplier};
@@ -111,8 +111,7 @@ impl Ranks {
             plugin: used.plugin.clone(),
             sources: used.sources.clone(),
             job: job.clone(),
-            timeout: demand.settings.execution.timeout,
-            fresh: isolation == Isolation::Fresh,
+            rules: Rules::new(demand.settings, isolation),
         };
         crew.tell_all(&Order::Load(Box::new(model.clone())))?;
         let mut members: Vec<Member> = (0..crew.lanes).map(|_| (String::new(), Err(String::new()))).collect();

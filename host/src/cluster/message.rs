@@ -1,7 +1,7 @@
 //! What the coordinator and the other ranks say to each other, and how points and results get from
 //! one board to another. Messages are JSON, in which reals travel as their bits.
 
-use crate::execute::{Board, Job, Shape, Status, Timing};
+use crate::execute::{Board, Job, Rules, Shape, Status, Timing};
 use crate::plugin::{self, Description, Finder, Found, Kind};
 use crate::study::{Key, PluginUse};
 use serde::{Deserialize, Serialize};
@@ -47,8 +47,7 @@ pub struct Model {
     pub sources: Vec<String>,
     /// Its source may be in the coordinator's cache, so each rank finds its own.
     pub job: Job,
-    pub timeout: Option<f64>,
-    pub fresh: bool,
+    pub rules: Rules,
 }
 
 impl Model {

@@ -119,8 +119,8 @@ impl Supervisor<'_> {
     fn load(&self, model: Model) -> Result<(Processes, Loaded), String> {
         let found = model.find()?;
         let job = Job { source: found.source.clone(), ..model.job };
-        let executor = Processes::new(self.program, job, model.timeout, model.fresh, self.halt)
-            .map_err(|error| error.to_string())?;
+        let executor =
+            Processes::new(self.program, job, model.rules, self.halt).map_err(|error| error.to_string())?;
         let description = executor.description().clone();
         Ok((executor, Loaded { files: message::hashes(&found, &description)?, description }))
     }

@@ -10,7 +10,7 @@ mod threads;
 
 pub use board::{Board, Shape, Status, Timing};
 pub use evaluator::{Evaluator, cause};
-pub use processes::Processes;
+pub use processes::{Processes, Rules};
 pub use threads::{STACK_BYTES, Threads};
 
 use crate::halt::Halt;

@@ -5,8 +5,10 @@ use super::{Board, Executor, Job, Pace, Shape, Status, Timing};
 use crate::error::Context;
 use crate::halt::Halt;
 use crate::plugin::{self, Description};
+use crate::study::{Isolation, Settings};
 use crate::worker::{self, Order, Report, Worker};
 use crate::{Error, Result, os, text};
+use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -26,10 +28,7 @@ pub struct Processes {
     program: PathBuf,
     job: Job,
     description: Description,
-    /// The seconds allowed for one point.
-    timeout: Option<f64>,
-    /// Whether a worker ends after one call.
-    fresh: bool,
+    rules: Rules,
     /// The library as it was when first loaded. A replacement worker must not get another one.
     library: Option<Stamp>,
     memory: File,
@@ -38,6 +37,17 @@ pub struct Processes {
     pace: Pace,
     idle_deaths: usize,
     watched: Vec<libc::pollfd>,
+}
+
+/// How long workers live.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rules {
+    /// The seconds allowed for one point.
+    timeout: Option<f64>,
+    /// The time limit of the whole run.
+    run_seconds: Option<f64>,
+    /// Whether a worker ends after one call.
+    fresh: bool,
 }
 
 struct Seat {
@@ -54,10 +64,21 @@ struct Stamp {
     hash: String,
 }
 
-/// How long a worker may take to load its plugin. That may mean reading a mesh, so it gets much more
-/// than an evaluation does.
-fn load_seconds(timeout: Option<f64>) -> f64 {
-    timeout.map_or(f64::INFINITY, |timeout| (10.0 * timeout).max(20.0))
+impl Rules {
+    pub fn new(settings: &Settings, isolation: Isolation) -> Self {
+        Self {
+            timeout: settings.execution.timeout,
+            run_seconds: settings.budget.time,
+            fresh: isolation == Isolation::Fresh,
+        }
+    }
+
+    /// How long a worker may take to load its plugin. That may mean reading a mesh, so it gets much
+    /// more than an evaluation does.
+    fn load_seconds(&self) -> f64 {
+        let limits = self.timeout.map(|timeout| 10.0 * timeout).into_iter().chain(self.run_seconds);
+        limits.fold(f64::INFINITY, f64::min).max(20.0)
+    }
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {
@@ -66,7 +87,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 
 impl Processes {
     /// Starts the first worker with `program`, and has it load the plugin.
-    pub fn new(program: &Path, job: Job, timeout: Option<f64>, fresh: bool, halt: &Halt) -> Result<Self> {
+    pub fn new(program: &Path, job: Job, rules: Rules, halt: &Halt) -> Result<Self> {
         let stamp = |path: &PathBuf| {
             Ok(Stamp { modified: modified(path), hash: plugin::file_hash(path).map_err(Error::input)? })
         };
@@ -74,24 +95,22 @@ impl Processes {
         let memory = os::memory_file().cannot("reserve memory for the workers")?;
         let mut worker = Worker::spawn(program, &memory)?;
         let Report::Described(description) =
-            worker.ask(&Order::Load(job.clone()), &job.source.label, load_seconds(timeout), halt)?
+            worker.ask(&Order::Load(job.clone()), &job.source.label, rules.load_seconds(), halt)?
         else {
             return Err(Error::other("a worker gave an answer out of turn"));
         };
         let seats = vec![Some(Seat { worker, started: Instant::now(), ready: true, busy: false })];
-        let (pace, idle_deaths, watched) = Default::default();
         Ok(Self {
             program: program.to_owned(),
             job,
             description: *description,
-            timeout,
-            fresh,
+            rules,
             library,
             memory,
             seats,
-            pace,
-            idle_deaths,
-            watched,
+            pace: Pace::default(),
+            idle_deaths: 0,
+            watched: Vec::new(),
         })
     }
 
@@ -102,7 +121,7 @@ impl Processes {
             board.lane(lane).prints.store(0, Relaxed);
             let mut worker = Worker::spawn(&self.program, &self.memory)?;
             worker.send(&Order::Load(self.job.clone()));
-            worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.fresh });
+            worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.rules.fresh });
             self.seats[lane] = Some(Seat { worker, started: Instant::now(), ready: false, busy: false });
         }
         if let Some(seat) = &mut self.seats[lane] {
@@ -196,8 +215,8 @@ impl Processes {
     }
 
     fn enforce_timeout(&mut self, board: &Board, halt: &Halt) -> Result<()> {
-        let Some(timeout) = self.timeout else { return Ok(()) };
-        let allowed = load_seconds(self.timeout);
+        let Some(timeout) = self.rules.timeout else { return Ok(()) };
+        let allowed = self.rules.load_seconds();
         if self
             .seats
             .iter()
@@ -242,7 +261,7 @@ impl Processes {
                 "workers keep dying before they evaluate anything: the {kind} {death}"
             )));
         }
-        let (status, message) = match self.timeout.filter(|_| overdue.is_some()) {
+        let (status, message) = match self.rules.timeout.filter(|_| overdue.is_some()) {
             Some(timeout) => (
                 Status::Timeout,
                 format!(
@@ -297,7 +316,7 @@ impl Executor for Processes {
         self.seats
             .iter_mut()
             .flatten()
-            .for_each(|seat| seat.worker.send(&Order::Attach { shape, lane: 0, fresh: self.fresh }));
+            .for_each(|seat| seat.worker.send(&Order::Attach { shape, lane: 0, fresh: self.rules.fresh }));
         self.seats.resize_with(shape.lanes, || None);
         Ok(Arc::new(board))
     }

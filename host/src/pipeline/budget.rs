@@ -62,19 +62,18 @@ impl Budget {
         let total = limits.evaluations.unwrap_or(u64::MAX);
         let repeats =
             if noisy { limits.repeats.unwrap_or((total / 20).clamp(1, 30)).min(total - 1) } else { 0 };
-        let (number, spent, failed, any_success, fresh_failures, recorded, current) = Default::default();
         Self {
             limits,
             clock,
             repeats,
             batch_seconds: 0.0,
-            number,
-            spent,
-            failed,
-            any_success,
-            fresh_failures,
-            recorded,
-            current,
+            number: 0,
+            spent: 0,
+            failed: 0,
+            any_success: false,
+            fresh_failures: 0,
+            recorded: VecDeque::new(),
+            current: None,
         }
     }
 

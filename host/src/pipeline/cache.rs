@@ -55,8 +55,18 @@ impl Cache {
     /// It holds at least one `slice` of points.
     pub fn new(inputs: usize, outputs: usize, slice: usize) -> Self {
         let capacity = (MOST_VALUES / (inputs + outputs)).min(MOST_ENTRIES).max(slice);
-        let (hasher, table, entries, next, values, expected, repeats) = Default::default();
-        Self { inputs, outputs, capacity, hasher, table, entries, next, values, expected, repeats }
+        Self {
+            inputs,
+            outputs,
+            capacity,
+            hasher: DefaultHashBuilder::default(),
+            table: HashTable::new(),
+            entries: Vec::new(),
+            next: 0,
+            values: Vec::new(),
+            expected: Vec::new(),
+            repeats: Vec::new(),
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -53,6 +53,10 @@ pub struct Ledger {
     y: Vec<f64>,
     /// The first slot that has not been judged.
     cursor: usize,
+    /// When a tick first found the batch open.
+    open_since: Option<f64>,
+    /// Whether it has lasted so long that a call may have been dear. For calls that are not timed.
+    lingering: bool,
     scratch: [Vec<f64>; 2],
 }
 
@@ -65,7 +69,6 @@ impl Ledger {
         tally: Tally,
         journal: Option<Writer>,
     ) -> Self {
-        let (block, logged, statuses, y, cursor, scratch) = Default::default();
         Self {
             context,
             board,
@@ -74,19 +77,22 @@ impl Ledger {
             sent: tally.state,
             tally,
             journal,
-            block,
-            logged,
+            block: Block::default(),
+            logged: 0,
             purpose: Purpose::Search,
-            statuses,
-            y,
-            cursor,
-            scratch,
+            statuses: Vec::new(),
+            y: Vec::new(),
+            cursor: 0,
+            open_since: None,
+            lingering: false,
+            scratch: Default::default(),
         }
     }
 
     /// Begins a batch that has been staged. `rows` holds each slot's free outputs.
     pub(super) fn open<'a>(&mut self, purpose: Purpose, rows: impl ExactSizeIterator<Item = &'a [f64]>) {
         (self.purpose, self.cursor) = (purpose, 0);
+        (self.open_since, self.lingering) = (None, false);
         self.statuses.clear();
         self.statuses.resize(rows.len(), None);
         let problem = &self.context.problem;
@@ -183,7 +189,7 @@ impl Ledger {
         }
         if self.journal.is_some() {
             self.block.durable |=
-                time.is_some_and(|time| time.seconds * board.shape().chunk as f64 > DEAR_SECONDS);
+                time.map_or(self.lingering, |time| time.seconds * board.shape().chunk as f64 > DEAR_SECONDS);
             self.block.push(entry, x, y, &message, if ok { board.gradient() } else { &[] });
             if self.block.is_full() {
                 self.send();
@@ -207,9 +213,10 @@ impl Ledger {
     /// Judges what has finished, and sends it to the journal. Even without news the time is
     /// stored now and then, so that the time limit holds across a kill.
     pub fn tick(&mut self) {
+        let seconds = self.clock.seconds();
+        self.lingering = seconds - *self.open_since.get_or_insert(seconds) > DEAR_SECONDS / 2.0;
         // Whether a point is an improvement depends on the points before it.
         self.collect(self.record == Record::All);
-        let seconds = self.clock.seconds();
         let counted = self.tally.state.evaluations != self.sent.evaluations;
         if counted
             || self.block.has_news()

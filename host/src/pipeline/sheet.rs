@@ -37,8 +37,17 @@ pub struct Sheet {
 
 impl Sheet {
     pub(super) fn new(inputs: usize, outputs: usize) -> Self {
-        let (x, y, verdicts, scores, numbers, spent, gradient) = Default::default();
-        Self { inputs, outputs, x, y, verdicts, scores, numbers, spent, gradient }
+        Self {
+            inputs,
+            outputs,
+            x: Vec::new(),
+            y: Vec::new(),
+            verdicts: Vec::new(),
+            scores: Vec::new(),
+            numbers: Vec::new(),
+            spent: Vec::new(),
+            gradient: Vec::new(),
+        }
     }
 
     /// Makes room for `count` points of which nothing is known.

@@ -60,7 +60,7 @@ fn words(line: &str) -> Vec<String> {
     // The compiler runs in a scratch folder, where the user's relative folders would mean nothing.
     let anchored = |word: &str| {
         let (flag, folder) = word.split_at_checked(2).filter(|(flag, _)| ["-I", "-L"].contains(flag))?;
-        Some(format!("{flag}{}", std::path::absolute(folder).ok()?.display()))
+        Some(format!("{flag}{}", crate::study::absolute(Path::new(folder)).ok()?.display()))
     };
     let joined = format!(" {line}").replace(" -I ", " -I").replace(" -L ", " -L");
     joined.split_whitespace().map(|word| anchored(word).unwrap_or(word.to_owned())).collect()

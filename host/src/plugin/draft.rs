@@ -26,8 +26,16 @@ pub struct Draft<'a> {
 impl<'a> Draft<'a> {
     pub fn new(identity: Identity, request: &'a Request<'a>) -> Self {
         let description = Description { identity, features: abi::USUAL_FEATURES, ..Description::default() };
-        let (variables, inputs, places, outputs, linear_inputs, rejected) = Default::default();
-        Self { request, description, variables, inputs, places, outputs, linear_inputs, rejected }
+        Self {
+            request,
+            description,
+            variables: HashSet::new(),
+            inputs: 0,
+            places: HashMap::new(),
+            outputs: HashMap::new(),
+            linear_inputs: Vec::new(),
+            rejected: false,
+        }
     }
 
     /// Does `step`, and keeps its error unless there is an earlier one.

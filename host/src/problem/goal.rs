@@ -77,9 +77,18 @@ impl<'a> Goal<'a> {
         for output in &model.outputs {
             names.add(&output.name, output.size, &[]);
         }
-        let (outputs, taken, places, constraints, formulas, linear) = Default::default();
-        let mut goal =
-            Self { study, model, variables, names, outputs, taken, places, constraints, formulas, linear };
+        let mut goal = Self {
+            study,
+            model,
+            variables,
+            names,
+            outputs: Vec::new(),
+            taken: HashSet::new(),
+            places: HashMap::new(),
+            constraints: Vec::new(),
+            formulas: Vec::new(),
+            linear: HashMap::new(),
+        };
         let inputs: Vec<usize> = (0..goal.variables.len()).collect();
         goal.add_outputs(model, &inputs, None);
         goal

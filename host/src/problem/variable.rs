@@ -58,7 +58,6 @@ pub fn vector_of(name: &str) -> Option<&str> {
 
 impl Variable {
     pub fn real(name: &str, min: f64, max: f64) -> Self {
-        let (values, choices, start) = Default::default();
         Self {
             name: name.to_owned(),
             kind: VariableKind::Real,
@@ -67,9 +66,9 @@ impl Variable {
             size: None,
             step: None,
             log: false,
-            values,
-            choices,
-            start,
+            values: Vec::new(),
+            choices: Vec::new(),
+            start: Vec::new(),
         }
     }
 

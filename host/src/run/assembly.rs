@@ -1,7 +1,7 @@
 //! Loads a study's model and constraints, and joins them into a problem and a pipeline.
 
 use super::{Demand, Options, Supplier};
-use crate::execute::{Executor, Job, Processes, Shape, Threads};
+use crate::execute::{Executor, Job, Processes, Rules, Shape, Threads};
 use crate::halt::Halt;
 use crate::journal::{FileRecord, PluginRecord, Writer};
 use crate::pipeline::{Budget, Clock, ConstraintPlugin, Context, FreeConstraints, Ledger, Pipeline, Tally};
@@ -137,10 +137,16 @@ impl Loader<'_> {
                     executor
                 })
             }
-            (None, Isolation::None) => Threads::new(job).map(|threads| Box::new(threads) as _),
+            (None, Isolation::None) => {
+                // A library finds its data files where it would in a worker process.
+                if self.options.owns_process && !bundled {
+                    self.study.enter_folder()?;
+                }
+                Threads::new(job).map(|threads| Box::new(threads) as _)
+            }
             (None, Isolation::Process | Isolation::Fresh) => {
-                let fresh = isolation == Isolation::Fresh;
-                Processes::new(&self.options.worker_program, job, execution.timeout, fresh, self.halt)
+                let rules = Rules::new(self.settings, isolation);
+                Processes::new(&self.options.worker_program, job, rules, self.halt)
                     .map(|processes| Box::new(processes) as _)
             }
         };

@@ -45,20 +45,22 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Resumes even though the model or a constraint has changed.
     pub allow_changes: bool,
+    /// Whether the run has the process to itself, and so may change the current folder.
+    pub(crate) owns_process: bool,
     /// Makes the model's executor, in place of the study's isolation and workers.
     pub(crate) supplier: Option<Supplier>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        let (run_file, number_run_file, plugin_dirs, interrupt, allow_changes) = Default::default();
         Self {
-            run_file,
-            number_run_file,
-            plugin_dirs,
+            run_file: None,
+            number_run_file: false,
+            plugin_dirs: Vec::new(),
             worker_program: "optiplug".into(),
-            interrupt,
-            allow_changes,
+            interrupt: Arc::default(),
+            allow_changes: false,
+            owns_process: false,
             supplier: None,
         }
     }

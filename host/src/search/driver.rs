@@ -57,19 +57,19 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(pipeline: Pipeline) -> Self {
-        let (context, (reported, mean, stop, diverged, z)) = (pipeline.context.clone(), Default::default());
+        let context = pipeline.context.clone();
         let frames = vec![Frame::outermost(&context.space, context.seed, 0)];
         Self {
             points_in_space: context.space.points(),
             next_trial: 0,
             pipeline,
-            reported,
-            mean,
+            reported: Vec::new(),
+            mean: None,
             context,
             frames,
-            stop,
-            diverged,
-            z,
+            stop: None,
+            diverged: None,
+            z: Vec::new(),
         }
     }
 

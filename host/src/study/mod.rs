@@ -18,7 +18,11 @@ pub(crate) use variables::{Start, VariableEntry};
 use crate::error::Context;
 use crate::{Error, Result, limits, text};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use toml::{Table, Value};
+
+/// The folder in which the user typed the command, once this process has left it for a study's.
+static LEFT: OnceLock<PathBuf> = OnceLock::new();
 
 /// A study, as `docs/study.md` describes it, with any overrides.
 #[derive(Clone, Debug)]
@@ -112,6 +116,13 @@ impl Study {
         &self.folder
     }
 
+    /// Makes that folder this process's current one. [`absolute`] goes on using the one before.
+    pub(crate) fn enter_folder(&self) -> Result<()> {
+        let before = absolute(Path::new("."))?;
+        LEFT.get_or_init(|| before);
+        std::env::set_current_dir(&self.folder).cannot(format_args!("enter {}", self.folder.display()))
+    }
+
     /// The absolute path of the file that the study came from.
     pub(crate) fn file(&self) -> Option<&Path> {
         self.file.as_deref()
@@ -123,9 +134,10 @@ impl Study {
     }
 }
 
-/// `path` from the root, without following links.
+/// A path that the user has typed, from the root and without following links.
 pub(crate) fn absolute(path: &Path) -> Result<PathBuf> {
-    std::path::absolute(path).cannot(format_args!("resolve {}", path.display()))
+    let anchored = LEFT.get().map_or(path.to_owned(), |folder| folder.join(path));
+    std::path::absolute(anchored).cannot(format_args!("resolve {}", path.display()))
 }
 
 /// A value from the command line: TOML if it reads as such, and otherwise a string.

@@ -39,7 +39,7 @@ pub struct Death {
 /// Says that a library has hung while it was being loaded.
 pub fn slow_load(label: &str, seconds: f64) -> String {
     format!(
-        "{label} did not load within {}; if it needs longer, raise execution.timeout",
+        "{label} did not load within {}; if it needs longer, raise execution.timeout or budget.time",
         crate::text::show_duration(seconds)
     )
 }

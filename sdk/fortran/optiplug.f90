@@ -253,23 +253,26 @@ module optiplug
     class(*), allocatable :: state
   end type
 
-  !> What `optiplug_entry` returns, for one plugin or an array of them.
+  !> What `optiplug_entry` returns, for one plugin or an array of up to 12.
   interface optiplug_export
     module procedure export_one, export_all
   end interface
 
-  type(optiplug_plugin), target, save :: exported(most_plugins)
-  type(c_ptr), target, save :: descriptors(most_plugins)
+  type(optiplug_plugin), allocatable, target, save :: exported(:)
+  type(c_ptr), allocatable, target, save :: descriptors(:)
   type(abi_library), target, save :: library
   type(held), pointer, save :: kept_for_good => null()
 
 contains
 
+  ! Every procedure is RECURSIVE: that keeps its locals its own on several threads, and under -fno-automatic.
+  ! Under that flag gfortran loses the length of a character(:) result that has a RESULT name, so none has one.
+
   ! ---- Exporting ----
 
   !> A model. Give one of `evaluate(point, x, y)`, `plain(x, y)`, and `batch(batch, x, y)`, which
   !> solves all columns of x at once. `destroy()` runs when an instance is no longer needed.
-  function optiplug_model(name, describe, evaluate, plain, batch, destroy, version, summary) result(plugin)
+  recursive function optiplug_model(name, describe, evaluate, plain, batch, destroy, version, summary) result(plugin)
     character(*), intent(in) :: name
     procedure(describer) :: describe
     procedure(point_evaluator), optional :: evaluate
@@ -292,7 +295,7 @@ contains
   end function
 
   !> A constraint: like a model, but `describe` picks its variables with `use_variable`.
-  function optiplug_constraint(name, describe, evaluate, plain, destroy, version, summary) result(plugin)
+  recursive function optiplug_constraint(name, describe, evaluate, plain, destroy, version, summary) result(plugin)
     character(*), intent(in) :: name
     procedure(describer) :: describe
     procedure(point_evaluator), optional :: evaluate
@@ -304,24 +307,25 @@ contains
     plugin%raw%kind = abi_kind_constraint
   end function
 
-  type(c_ptr) function export_one(plugin)
+  recursive type(c_ptr) function export_one(plugin)
     type(optiplug_plugin), intent(in) :: plugin
     export_one = export_all([plugin])
   end function
 
-  type(c_ptr) function export_all(plugins)
+  recursive type(c_ptr) function export_all(plugins)
     type(optiplug_plugin), intent(in) :: plugins(:)
-    type(c_funptr) :: describers(most_plugins)
+    type(c_funptr) :: describers(most_plugins + 1)
     integer :: slot
     export_all = c_loc(library)
-    if (library%count > 0) return
-    if (size(plugins) > most_plugins) error stop 'optiplug_export takes at most 12 plugins: split the library'
+    if (allocated(exported)) return
+    allocate (exported(size(plugins)), descriptors(size(plugins) + 1)) ! c_loc needs at least one element
     describers = [c_funloc(describe_1), c_funloc(describe_2), c_funloc(describe_3), c_funloc(describe_4), &
                   c_funloc(describe_5), c_funloc(describe_6), c_funloc(describe_7), c_funloc(describe_8), &
-                  c_funloc(describe_9), c_funloc(describe_10), c_funloc(describe_11), c_funloc(describe_12)]
+                  c_funloc(describe_9), c_funloc(describe_10), c_funloc(describe_11), c_funloc(describe_12), &
+                  c_funloc(describe_surplus)]
     do slot = 1, size(plugins)
       exported(slot) = plugins(slot)
-      exported(slot)%raw%describe = describers(slot)
+      exported(slot)%raw%describe = describers(min(slot, size(describers)))
       descriptors(slot) = c_loc(exported(slot)%raw)
     end do
     library = abi_library(abi_abi_version, size(plugins), c_loc(descriptors), c_null_funptr)
@@ -329,7 +333,7 @@ contains
 
   ! ---- Parameters ----
 
-  real(dp) function real_param(setup, name, default, min, max, help)
+  recursive real(dp) function real_param(setup, name, default, min, max, help)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     real(dp), intent(in) :: default
@@ -340,7 +344,7 @@ contains
     real_param = value%real
   end function
 
-  integer function integer_param(setup, name, default, min, max, help)
+  recursive integer function integer_param(setup, name, default, min, max, help)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer, intent(in) :: default
@@ -361,7 +365,7 @@ contains
     end if
   end function
 
-  logical function logical_param(setup, name, default, help)
+  recursive logical function logical_param(setup, name, default, help)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     logical, intent(in) :: default
@@ -371,18 +375,18 @@ contains
     logical_param = value%integer /= 0
   end function
 
-  function string_param(setup, name, default, choices, help) result(text)
+  recursive function string_param(setup, name, default, choices, help)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name, default
     character(*), intent(in), optional :: choices(:), help
-    character(:), allocatable :: text
+    character(:), allocatable :: string_param
     type(abi_value) :: value
     value%text = c_text(setup%memory, default)
     value = declare(setup, abi_param_string, name, value, help, choices=choices)
-    text = fortran_text(value%text)
+    string_param = fortran_text(value%text)
   end function
 
-  function reals_param(setup, name, default, min, max, help) result(reals)
+  recursive function reals_param(setup, name, default, min, max, help) result(reals)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     real(dp), intent(in) :: default(:)
@@ -400,7 +404,7 @@ contains
   end function
 
   !> The strings have the length of those in `default`; a longer one is refused.
-  function strings_param(setup, name, default, help) result(texts)
+  recursive function strings_param(setup, name, default, help) result(texts)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name, default(:)
     character(*), intent(in), optional :: help
@@ -418,7 +422,7 @@ contains
     end do
   end function
 
-  function declare(setup, kind, name, default, help, min, max, choices) result(value)
+  recursive function declare(setup, kind, name, default, help, min, max, choices) result(value)
     class(optiplug_setup), intent(inout) :: setup
     integer(c_int32_t), intent(in) :: kind
     character(*), intent(in) :: name
@@ -442,7 +446,7 @@ contains
   end function
 
   !> Whether the study gives this parameter.
-  logical function given(setup, name)
+  recursive logical function given(setup, name)
     class(optiplug_setup), intent(in) :: setup
     character(*), intent(in) :: name
     type(c_ptr), pointer :: names(:)
@@ -455,20 +459,19 @@ contains
   end function
 
   !> The path of a file that is named relative to the study.
-  function path(setup, file)
+  recursive function path(setup, file)
     class(optiplug_setup), intent(in) :: setup
     character(*), intent(in) :: file
     character(:), allocatable :: path
-    path = fortran_text(setup%raw%folder)
-    if (len(path) == 0 .or. index(file, '/') == 1) then
+    if (len(fortran_text(setup%raw%folder)) == 0 .or. index(file, '/') == 1) then
       path = trim(file)
     else
-      path = path//'/'//trim(file)
+      path = fortran_text(setup%raw%folder)//'/'//trim(file)
     end if
   end function
 
   !> Names a file that the results depend on. A run is not resumed once it has changed.
-  subroutine add_file(setup, file)
+  recursive subroutine add_file(setup, file)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: file
     call send(setup, setup%raw%add_file, c_text(setup%memory, file))
@@ -477,7 +480,7 @@ contains
   ! ---- Variables. `size` makes a vector; `start` is for all its elements, `starts` for each. ----
 
   !> A number from `lower` to `upper`; with `step`, only `lower` plus a multiple of it.
-  subroutine add_real(setup, name, lower, upper, size, start, starts, step, log_scale)
+  recursive subroutine add_real(setup, name, lower, upper, size, start, starts, step, log_scale)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     real(dp), intent(in) :: lower, upper
@@ -491,7 +494,7 @@ contains
   end subroutine
 
   !> A whole number from `lower` to `upper`. Read it with nint(x(i)).
-  subroutine add_integer(setup, name, lower, upper, size, start, starts, step)
+  recursive subroutine add_integer(setup, name, lower, upper, size, start, starts, step)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer, intent(in) :: lower, upper
@@ -503,7 +506,7 @@ contains
   end subroutine
 
   !> One of an ordered list of numbers. x holds the value.
-  subroutine add_values(setup, name, values, size, start, starts)
+  recursive subroutine add_values(setup, name, values, size, start, starts)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     real(dp), intent(in) :: values(:)
@@ -515,7 +518,7 @@ contains
   end subroutine
 
   !> One of an unordered list of names. x and `start` hold its index, from 0.
-  subroutine add_choices(setup, name, choices, size, start, starts)
+  recursive subroutine add_choices(setup, name, choices, size, start, starts)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name, choices(:)
     integer, intent(in), optional :: size, start, starts(:)
@@ -524,7 +527,7 @@ contains
     call add_whole_variable(setup, variable, name, size, start, starts)
   end subroutine
 
-  subroutine add_whole_variable(setup, variable, name, elements, start, starts)
+  recursive subroutine add_whole_variable(setup, variable, name, elements, start, starts)
     class(optiplug_setup), intent(inout) :: setup
     type(abi_variable), intent(in) :: variable
     character(*), intent(in) :: name
@@ -538,7 +541,7 @@ contains
     end if
   end subroutine
 
-  subroutine add_variable(setup, domain, name, elements, start, starts)
+  recursive subroutine add_variable(setup, domain, name, elements, start, starts)
     class(optiplug_setup), intent(inout) :: setup
     type(abi_variable), intent(in) :: domain
     character(*), intent(in) :: name
@@ -563,7 +566,7 @@ contains
   end subroutine
 
   !> Puts a variable of the study or model, or one element such as 'u[3]', next in x.
-  subroutine use_variable(setup, name, size)
+  recursive subroutine use_variable(setup, name, size)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer, intent(out), optional :: size !< how many elements that is
@@ -575,7 +578,7 @@ contains
   end subroutine
 
   !> The length of x if the plugin adds and picks no variables: it then gets all of the study's.
-  integer function inputs(setup)
+  recursive integer function inputs(setup)
     class(optiplug_setup), intent(in) :: setup
     type(abi_variable), pointer :: variables(:)
     integer :: i
@@ -589,7 +592,7 @@ contains
   ! ---- Outputs. `size` makes a vector; `gradient` promises to call `set_gradient` when asked. ----
 
   !> The objective to minimise, unless the study names another.
-  subroutine minimize(setup, name, gradient)
+  recursive subroutine minimize(setup, name, gradient)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     logical, intent(in), optional :: gradient
@@ -597,7 +600,7 @@ contains
   end subroutine
 
   !> The objective to maximise, unless the study names another.
-  subroutine maximize(setup, name, gradient)
+  recursive subroutine maximize(setup, name, gradient)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     logical, intent(in), optional :: gradient
@@ -605,7 +608,7 @@ contains
   end subroutine
 
   !> One of the outputs, or a vector of them, whose largest is minimised.
-  subroutine minimize_max(setup, name, size, gradient)
+  recursive subroutine minimize_max(setup, name, size, gradient)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer, intent(in), optional :: size
@@ -614,7 +617,7 @@ contains
   end subroutine
 
   !> An output that must lie from `min` to `max`. Equal limits make an equality.
-  subroutine add_constraint(setup, name, min, max, tolerance, size, gradient)
+  recursive subroutine add_constraint(setup, name, min, max, tolerance, size, gradient)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     real(dp), intent(in), optional :: min, max, tolerance
@@ -624,7 +627,7 @@ contains
   end subroutine
 
   !> An output that is only written to the journal, unless the study uses it.
-  subroutine add_output(setup, name, size, gradient)
+  recursive subroutine add_output(setup, name, size, gradient)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer, intent(in), optional :: size
@@ -632,7 +635,7 @@ contains
     call add_role(setup, name, abi_recorded, size, gradient)
   end subroutine
 
-  subroutine add_role(setup, name, role, size, gradient, min, max, tolerance)
+  recursive subroutine add_role(setup, name, role, size, gradient, min, max, tolerance)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: name
     integer(c_int32_t), intent(in) :: role
@@ -651,7 +654,7 @@ contains
   end subroutine
 
   !> Promises that `output` equals dot_product(coefficients, x) + constant.
-  subroutine set_linear(setup, output, coefficients, constant)
+  recursive subroutine set_linear(setup, output, coefficients, constant)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: output
     real(dp), intent(in) :: coefficients(:), constant
@@ -663,20 +666,21 @@ contains
   ! ---- The rest of `describe` ----
 
   !> Promises that instances may evaluate at once in one process. SAVE and COMMON rule that out, and
-  !> so do large local arrays, which are static unless the procedure is RECURSIVE.
-  subroutine thread_safe(setup)
+  !> so do large local arrays, which are static unless the procedure is RECURSIVE. With gfortran, so
+  !> does calling a function whose result is character(:), allocatable: its length is static.
+  recursive subroutine thread_safe(setup)
     class(optiplug_setup), intent(inout) :: setup
     call set_flags(setup, abi_thread_safe)
   end subroutine
 
   !> Says that the outputs depend on the seed of the call.
-  subroutine noisy(setup)
+  recursive subroutine noisy(setup)
     class(optiplug_setup), intent(inout) :: setup
     call set_flags(setup, abi_noisy)
   end subroutine
 
   !> Refuses the study, blaming the parameter `param` if given. Return from `describe` after it.
-  subroutine reject(setup, message, param)
+  recursive subroutine reject(setup, message, param)
     class(optiplug_setup), intent(inout) :: setup
     character(*), intent(in) :: message
     character(*), intent(in), optional :: param
@@ -689,14 +693,14 @@ contains
   end subroutine
 
   !> Writes a line to the host's log.
-  subroutine setup_log(setup, message, level)
+  recursive subroutine setup_log(setup, message, level)
     class(optiplug_setup), intent(in) :: setup
     character(*), intent(in) :: message
     integer, intent(in), optional :: level
     call write_log(setup%raw%log, c_loc(setup%raw), message, level)
   end subroutine
 
-  subroutine set_flags(setup, flags)
+  recursive subroutine set_flags(setup, flags)
     class(optiplug_setup), intent(in) :: setup
     integer(c_int32_t), intent(in) :: flags
     procedure(takes_flags), pointer :: host
@@ -704,7 +708,7 @@ contains
     call host(c_loc(setup%raw), flags)
   end subroutine
 
-  subroutine send(setup, receiver, pointer)
+  recursive subroutine send(setup, receiver, pointer)
     class(optiplug_setup), intent(in) :: setup
     type(c_funptr), intent(in) :: receiver
     type(c_ptr), intent(in) :: pointer
@@ -713,28 +717,23 @@ contains
     call host(c_loc(setup%raw), pointer)
   end subroutine
 
-  ! ---- Calls for `evaluate`. Several threads may be in them, so all are RECURSIVE. ----
+  ! ---- Calls for `evaluate` ----
 
   !> Fails the point, whatever y holds; without `point`, all of a batch.
   recursive subroutine fail(this, message, point)
     class(optiplug_call), intent(inout) :: this
     character(*), intent(in) :: message
     integer, intent(in), optional :: point
-    procedure(takes_cause), pointer :: host
-    integer :: i
-    call c_f_procpointer(this%raw%explain, host)
-    do i = chosen(this, point), merge(chosen(this, point), this%last, present(point))
-      call host(c_loc(this%raw), int(i - 1, c_size_t), trim(message)//c_null_char)
-      this%statuses(i - this%first + 1) = max(abi_failed, this%statuses(i - this%first + 1))
-    end do
+    integer :: first
+    first = chosen(this, point)
+    call mark(this, first, merge(first, this%last, present(point)), abi_failed, message)
   end subroutine
 
   !> Ends the run with an error, because no further point can succeed.
   recursive subroutine fatal(this, message)
     class(optiplug_call), intent(inout) :: this
     character(*), intent(in) :: message
-    call this%fail(message)
-    this%statuses = abi_fatal
+    call mark(this, this%first, this%last, abi_fatal, message)
   end subroutine
 
   !> The seed for this evaluation's noise: any 64 bits, so it may be negative.
@@ -803,14 +802,34 @@ contains
     call write_log(this%raw%log, c_loc(this%raw), message, level)
   end subroutine
 
-  !> The place in the host's arrays of the point that a call refers to.
+  !> The place in the host's arrays of the point that a call refers to. A wrong `point` ends the run.
   recursive integer function chosen(this, point)
     class(optiplug_call), intent(in) :: this
     integer, intent(in), optional :: point
     chosen = this%first
-    if (present(point)) chosen = this%first + point - 1
-    if (chosen < this%first .or. chosen > this%last) error stop 'optiplug: `point` is not a column of x'
+    if (.not. present(point)) return
+    if (point >= 1 .and. point <= size(this%statuses)) then
+      chosen = this%first + point - 1
+    else
+      call mark(this, this%first, this%last, abi_fatal, '`point` must be the number of a column of x, from 1')
+    end if
   end function
+
+  !> Gives the points at these places a status and its cause, unless they have ended the run already.
+  recursive subroutine mark(this, first, last, status, message)
+    class(optiplug_call), intent(in) :: this
+    integer, intent(in) :: first, last
+    integer(c_int32_t), intent(in) :: status
+    character(*), intent(in) :: message
+    procedure(takes_cause), pointer :: host
+    integer :: i
+    call c_f_procpointer(this%raw%explain, host)
+    do i = first, last
+      if (this%statuses(i - this%first + 1) == abi_fatal) cycle
+      this%statuses(i - this%first + 1) = status
+      call host(c_loc(this%raw), int(i - 1, c_size_t), trim(message)//c_null_char)
+    end do
+  end subroutine
 
   recursive subroutine write_log(receiver, context, message, level)
     type(c_funptr), intent(in) :: receiver
@@ -827,7 +846,7 @@ contains
 
   ! ---- What the host calls ----
 
-  integer(c_int32_t) function describe_slot(slot, raw, state) result(status)
+  recursive integer(c_int32_t) function describe_slot(slot, raw, state) result(status)
     integer, intent(in) :: slot
     type(c_ptr), intent(in) :: raw, state
     type(optiplug_setup) :: setup
@@ -835,7 +854,9 @@ contains
     type(c_ptr), pointer :: room
     call c_f_pointer(raw, setup%raw)
     associate (plugin => exported(slot))
-      if (count([associated(plugin%evaluate), associated(plugin%plain), associated(plugin%batch)]) == 1) then
+      if (slot > most_plugins) then
+        call setup%reject('only the first 12 plugins of a Fortran library can be used: move this one to another')
+      else if (count([associated(plugin%evaluate), associated(plugin%plain), associated(plugin%batch)]) == 1) then
         if (associated(plugin%batch)) call set_flags(setup, abi_whole_batch)
         call plugin%describe(setup)
       else
@@ -893,34 +914,36 @@ contains
 
   ! The host does not tell `describe` which plugin it means, and a closure would need an executable
   ! stack. So each slot has a function of its own.
-  integer(c_int32_t) function describe_1(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_1(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_1 = describe_slot(1, raw, state); end function
-  integer(c_int32_t) function describe_2(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_2(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_2 = describe_slot(2, raw, state); end function
-  integer(c_int32_t) function describe_3(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_3(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_3 = describe_slot(3, raw, state); end function
-  integer(c_int32_t) function describe_4(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_4(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_4 = describe_slot(4, raw, state); end function
-  integer(c_int32_t) function describe_5(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_5(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_5 = describe_slot(5, raw, state); end function
-  integer(c_int32_t) function describe_6(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_6(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_6 = describe_slot(6, raw, state); end function
-  integer(c_int32_t) function describe_7(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_7(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_7 = describe_slot(7, raw, state); end function
-  integer(c_int32_t) function describe_8(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_8(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_8 = describe_slot(8, raw, state); end function
-  integer(c_int32_t) function describe_9(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_9(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_9 = describe_slot(9, raw, state); end function
-  integer(c_int32_t) function describe_10(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_10(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_10 = describe_slot(10, raw, state); end function
-  integer(c_int32_t) function describe_11(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_11(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_11 = describe_slot(11, raw, state); end function
-  integer(c_int32_t) function describe_12(raw, state) bind(c, name='')
+  recursive integer(c_int32_t) function describe_12(raw, state) bind(c, name='')
     type(c_ptr), value :: raw, state; describe_12 = describe_slot(12, raw, state); end function
+  recursive integer(c_int32_t) function describe_surplus(raw, state) bind(c, name='')
+    type(c_ptr), value :: raw, state; describe_surplus = describe_slot(most_plugins + 1, raw, state); end function
 
   ! ---- Between Fortran's strings and arrays and C's. Each copy lasts until `memory` is released. ----
 
-  subroutine extend(memory)
+  recursive subroutine extend(memory)
     type(held), pointer, intent(inout) :: memory
     type(held), pointer :: head
     allocate (head)
@@ -928,7 +951,7 @@ contains
     memory => head
   end subroutine
 
-  subroutine release(memory)
+  recursive subroutine release(memory)
     type(held), pointer, intent(inout) :: memory
     type(held), pointer :: head
     do while (associated(memory))
@@ -938,7 +961,7 @@ contains
     end do
   end subroutine
 
-  type(c_ptr) function c_text(memory, text)
+  recursive type(c_ptr) function c_text(memory, text)
     type(held), pointer, intent(inout) :: memory
     character(*), intent(in), optional :: text
     c_text = c_null_ptr
@@ -949,7 +972,7 @@ contains
     c_text = c_loc(memory%text)
   end function
 
-  type(c_ptr) function c_texts(memory, texts)
+  recursive type(c_ptr) function c_texts(memory, texts)
     type(held), pointer, intent(inout) :: memory
     character(*), intent(in) :: texts(:)
     type(c_ptr) :: list(size(texts))
@@ -962,7 +985,7 @@ contains
     c_texts = c_loc(memory%texts)
   end function
 
-  type(c_ptr) function c_reals(memory, reals)
+  recursive type(c_ptr) function c_reals(memory, reals)
     type(held), pointer, intent(inout) :: memory
     real(dp), intent(in) :: reals(:)
     call extend(memory)
@@ -970,29 +993,29 @@ contains
     c_reals = c_loc(memory%reals)
   end function
 
-  function fortran_text(pointer) result(text)
+  recursive function fortran_text(pointer)
     type(c_ptr), intent(in) :: pointer
-    character(:), allocatable :: text
+    character(:), allocatable :: fortran_text
     character(kind=c_char), pointer :: letters(:)
     integer :: length
-    text = ''
+    fortran_text = ''
     if (.not. c_associated(pointer)) return
     call c_f_pointer(pointer, letters, [huge(length)])
     length = 0
     do while (letters(length + 1) /= c_null_char)
       length = length + 1
     end do
-    text = transfer(letters(:length), repeat(' ', length))
+    fortran_text = transfer(letters(:length), repeat(' ', length))
   end function
 
-  pure real(dp) function or_else(value, default)
+  recursive pure real(dp) function or_else(value, default)
     real(dp), intent(in), optional :: value
     real(dp), intent(in) :: default
     or_else = default
     if (present(value)) or_else = value
   end function
 
-  pure logical function is_set(flag)
+  recursive pure logical function is_set(flag)
     logical, intent(in), optional :: flag
     is_set = .false.
     if (present(flag)) is_set = flag

@@ -47,9 +47,35 @@ fn fortran_random_numbers_follow_the_seed_on_any_worker() {
 
 #[test]
 #[cfg_attr(not(has_gfortran), ignore = "needs gfortran")]
-fn a_fortran_model_without_a_way_to_evaluate_is_refused() {
-    let scratch = square(&(library(&["tests/sdk/stop.f90"]) + ":nothing"));
-    scratch.run("study.toml", &[]).exits(2).says(&["exactly one of `evaluate`, `plain` and `batch`"]);
+fn a_misuse_of_the_fortran_module_is_an_error_and_no_stop() {
+    for (model, exit, words) in [
+        ("nothing", 2, "exactly one of `evaluate`, `plain` and `batch`"),
+        ("astray", 3, "a column of x, from 1"),
+        ("copyi", 2, "only the first 12 plugins"),
+        ("copyj", 2, "only the first 12 plugins"),
+    ] {
+        let scratch = square(&format!("{}:{model}", library(&["tests/sdk/stop.f90"])));
+        scratch.run("study.toml", EXECUTORS[0]).exits(exit).says(&[words]);
+    }
+    let twelfth = square(&(library(&["tests/sdk/stop.f90"]) + ":copyh"));
+    assert_eq!(twelfth.optiplug(&["eval", "study.toml", "--json"]).success().number("/outputs/f"), 5.0);
+}
+
+#[test]
+#[cfg_attr(not(has_gfortran), ignore = "needs gfortran")]
+fn fortran_strings_arrive_under_the_flags_of_old_codes() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "far/study.toml",
+        format!(
+            "model = {{ plugin = '{}:sampler', params = {{ sign = 'minus', tags = ['ab', 'cde'], farewell = 'bye' }} }}",
+            project("tests/sdk/features.f90").display()
+        ),
+    );
+    let mut eval = scratch.command(&["eval", "far/study.toml", "--json"]);
+    let output = Output::of(eval.env("FFLAGS", "-O0 -fno-automatic -fdefault-integer-8")).success();
+    assert_eq!((output.number("/outputs/f"), output.number("/outputs/echo[0]")), (-14.375, 5.0));
+    assert_eq!(scratch.read("far/bye"), "goodbye\n");
 }
 
 #[test]

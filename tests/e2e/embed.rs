@@ -21,10 +21,14 @@ fn bowl(point: &mut Evaluation) {
     point.y[0] = point.x[0] * point.x[0] + point.x[1] * point.x[1];
 }
 
-fn journaled(scratch: &Scratch, name: &str) -> Optimizer {
+fn with_run_file(scratch: &Scratch, name: &str) -> Options {
     let mut options = Options::default();
     options.run_file = Some(scratch.path(name));
-    Optimizer::new(study(), &model(), options).unwrap()
+    options
+}
+
+fn journaled(scratch: &Scratch, name: &str) -> Optimizer {
+    Optimizer::new(study(), &model(), with_run_file(scratch, name)).unwrap()
 }
 
 fn columns(scratch: &Scratch, name: &str) -> [Vec<f64>; 3] {
@@ -79,6 +83,8 @@ fn a_run_dropped_in_the_middle_of_a_batch_resumes_without_repeats() {
     assert_eq!(numbers, (48..=200).collect::<Vec<_>>());
     assert_eq!(columns(&scratch, "parts.db"), columns(&scratch, "whole.db"));
     scratch.optiplug(&["resume", "parts.db"]).exits(2);
+    let anew = Optimizer::new(study(), &model(), with_run_file(&scratch, "parts.db"));
+    assert!(anew.err().unwrap().to_string().contains("have this program resume it"));
 }
 
 #[test]
@@ -105,11 +111,46 @@ fn gradients_failures_and_choices_reach_the_result() {
 }
 
 #[test]
-fn a_time_limit_ends_the_run_while_a_point_is_out() {
+fn named_inputs_come_first_whatever_the_studys_order() {
     let mut study = study();
-    study.set("budget.time", "'2s'").unwrap();
-    let mut optimizer = Optimizer::new(study, &model(), Options::default()).unwrap();
-    let Ask::Evaluate(late) = optimizer.ask() else { panic!("a point is due") };
+    study.set("variables.z", "{ min = 10, max = 11 }").unwrap();
+    study.set("variables.y.min", "4").unwrap();
+    let mut optimizer = Optimizer::new(study, &model().input("z").input("y"), Options::default()).unwrap();
+    let best =
+        optimizer.minimize(|point| point.y[0] = point.x[0] + point.x[1] + point.x[2]).unwrap().best.unwrap();
+    let by_name = ["z", "y", "x"].map(|name| best.variables.number(name).unwrap());
+    assert_eq!(optimizer.arrays(&best).0, by_name);
+    assert!(by_name[0] >= 10.0 && by_name[1] >= 4.0 && by_name[2] < 0.0, "{by_name:?}");
+}
+
+#[test]
+fn a_point_can_interrupt_the_run_or_end_it_with_an_error() {
+    let scratch = Scratch::new();
+    let end = |name, end: fn(&mut Evaluation)| {
+        let evaluate = |point: &mut Evaluation| if point.number() == 25 { end(point) } else { bowl(point) };
+        let outcome = journaled(&scratch, name).minimize(evaluate).unwrap();
+        assert_eq!((outcome.evaluations, outcome.failed), (24, 0));
+        outcome
+    };
+    assert_eq!(end("paused.db", Evaluation::interrupt).stop, Some(Stop::Interrupted));
+    assert_eq!(end("broken.db", |point| point.fatal("no licence")).stop, Some(Stop::Error));
+    assert_eq!(
+        scratch.optiplug(&["show", "broken.db", "--json"]).says(&["no licence"]).json()["stop"],
+        "error"
+    );
+}
+
+#[test]
+fn a_time_limit_ends_the_run_while_a_point_is_out() {
+    // On a busy machine, a short time may be up before the first point.
+    let begin = |time| {
+        let mut study = study();
+        study.set("budget.time", time).unwrap();
+        let mut optimizer = Optimizer::new(study, &model(), Options::default()).unwrap();
+        let Ask::Evaluate(point) = optimizer.ask() else { return None };
+        Some((optimizer, point))
+    };
+    let (mut optimizer, late) = ["0.5s", "3s", "20s"].into_iter().find_map(begin).expect("a point is due");
     optiplug_test_support::wait_until("the time is up", || matches!(optimizer.ask(), Ask::Done));
     optimizer.tell(late).unwrap();
     let outcome = optimizer.finish().unwrap();
@@ -123,12 +164,16 @@ fn mistakes_are_errors() {
     named.set("model.plugin", "formula").unwrap();
     assert!(refusal(named, model()).to_string().contains("this program is the model"));
     assert!(refusal(study(), model().minimize("f")).to_string().contains("`f` twice"));
+    assert!(refusal(study(), model().input("x").input("x")).to_string().contains("`x` twice"));
+    assert!(refusal(study(), model().input("z")).to_string().contains("`z`"));
 
     let [mut one, mut other] =
         [(); 2].map(|()| Optimizer::new(study(), &model(), Options::default()).unwrap());
     let (Ask::Evaluate(stray), Ask::Evaluate(mut short)) = (one.ask(), one.ask()) else {
         panic!("points are due")
     };
+    // The other optimizer has a point of the same number out.
+    assert!(matches!(other.ask(), Ask::Evaluate(point) if point.number() == stray.number()));
     assert_eq!(other.tell(stray).unwrap_err().kind(), ErrorKind::BadInput);
     short.y.clear();
     assert!(one.tell(short).unwrap_err().to_string().contains("length"));

@@ -154,11 +154,10 @@ fn fortran_through_pkg_config() {
     let site = Site::with("examples/embed-fortran");
     site.compile_fortran("main.f90 -o can");
     site.switches_algorithm("can");
-    site.compile_fortran(&format!(
-        "-fcheck=all,no-recursion {} -o api",
-        project("tests/embed/api.f90").display()
-    ));
-    assert_eq!(site.run(site.0.path("api"), &[]).success().stderr, "");
+    for flags in ["-fcheck=all", "-fno-automatic -fdefault-integer-8"] {
+        site.compile_fortran(&format!("{flags} {} -o api", project("tests/embed/api.f90").display()));
+        assert_eq!(site.run(site.0.path("api"), &[]).success().stderr, "");
+    }
 }
 
 #[test]

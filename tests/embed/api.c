@@ -70,7 +70,7 @@ static void failures_are_counted_and_errors_stay(void) {
 
     assert(optiplug_minimize(optimizer = bowl_problem("de"), bowl, &fatal) == OPTIPLUG_FATAL);
     assert(optiplug_finish(optimizer, &result) == OPTIPLUG_FATAL && result.evaluations == 24 && result.x);
-    assert(strstr(optiplug_error(optimizer), "the mesh tore"));
+    assert(strstr(optiplug_error(optimizer), "the mesh tore") && !strcmp(result.stop, "error"));
     optiplug_destroy(optimizer);
 
     assert(optiplug_minimize(optimizer = bowl_problem("cmeas"), bowl, NULL) == OPTIPLUG_REJECTED);
@@ -87,6 +87,46 @@ static void failures_are_counted_and_errors_stay(void) {
     assert(optiplug_set(optimizer = bowl_problem("de"), NULL, "1") == OPTIPLUG_REJECTED);
     assert(optiplug_ask(NULL, &point) == OPTIPLUG_REJECTED && optiplug_error(NULL));
     optiplug_destroy(optimizer), optiplug_destroy(NULL);
+}
+
+static void x_is_in_the_order_defined(void) {
+    FILE *study = fopen("study.toml", "w");
+    fputs("[variables]\nlast = { min = 7, max = 7 }\nn = { values = [3] }\nx = { start = [2, 1] }\n", study);
+    fclose(study);
+    optiplug_evaluation point;
+    optiplug_optimizer *optimizer = bowl_problem("sqp");
+    optiplug_read_study(optimizer, "study.toml");
+    optiplug_define_variable(optimizer, "n", 0, NULL, NULL, NULL);
+    assert(optiplug_ask(optimizer, &point) == OPTIPLUG_OK && point.inputs == 4);
+    assert(point.x[0] == 2 && point.x[1] == 1 && point.x[2] == 3 && point.x[3] == 7);
+    optiplug_destroy(optimizer);
+
+    optiplug_define_variable(optimizer = bowl_problem("de"), "x", 0, NULL, NULL, NULL);
+    assert(optiplug_ask(optimizer, &point) == OPTIPLUG_REJECTED && strstr(optiplug_error(optimizer), "twice"));
+    optiplug_destroy(optimizer);
+}
+
+/* The least of an inner run, plus this point's own value. */
+static optiplug_status nested(void *data, optiplug_evaluation *point) {
+    optiplug_result inner;
+    optiplug_optimizer *optimizer = bowl_problem("sqp");
+    optiplug_minimize(optimizer, bowl, NULL);
+    assert(optiplug_finish(optimizer, &inner) == OPTIPLUG_OK && inner.objective < 1e-6);
+    optiplug_destroy(optimizer);
+    return bowl(data, point);
+}
+
+static void optimizers_are_kept_apart(void) {
+    optiplug_result result;
+    optiplug_optimizer *one = bowl_problem("de"), *other = bowl_problem("de");
+    optiplug_set(one, "budget.evaluations", "3");
+    optiplug_evaluation first, second;
+    optiplug_ask(one, &first), optiplug_ask(other, &second);
+    assert(first.number == second.number && optiplug_tell(other, &first, OPTIPLUG_OK) == OPTIPLUG_REJECTED);
+    optiplug_tell(one, &first, bowl(NULL, &first));
+    optiplug_minimize(one, nested, NULL);
+    assert(optiplug_finish(one, &result) == OPTIPLUG_OK && result.evaluations == 3 && result.failed == 0);
+    optiplug_destroy(one), optiplug_destroy(other);
 }
 
 static void the_process_is_left_as_it_was(void) {
@@ -108,6 +148,8 @@ static void the_process_is_left_as_it_was(void) {
 int main(void) {
     telling_in_reverse_and_resuming_change_nothing();
     failures_are_counted_and_errors_stay();
+    x_is_in_the_order_defined();
+    optimizers_are_kept_apart();
     the_process_is_left_as_it_was();
     return 0;
 }

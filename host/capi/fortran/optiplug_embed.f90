@@ -9,7 +9,8 @@ module optiplug_embed_abi
   use, intrinsic :: iso_c_binding
   implicit none
 
-  integer(c_int32_t), parameter :: abi_ok = 0, abi_failed = 1, abi_stop = 2, abi_wait = 5
+  integer(c_int32_t), parameter :: abi_ok = 0, abi_failed = 1, abi_stop = 2, abi_fatal = 4, abi_wait = 5
+  integer(c_int32_t), parameter :: abi_log_warn = 1, abi_log_debug = 3
   integer(c_int32_t), parameter :: abi_recorded = 0, abi_minimize = 1, abi_maximize = 2
   integer(c_int32_t), parameter :: abi_minimize_max = 3, abi_constrained = 4
 
@@ -62,8 +63,7 @@ module optiplug_embed_abi
       type(c_ptr), value :: optimizer
       character(kind=c_char), intent(in) :: name(*)
       integer(c_size_t), value :: size
-      real(c_double), intent(in) :: lower(*), upper(*)
-      real(c_double), intent(in), optional :: start(*)
+      real(c_double), intent(in), optional :: lower(*), upper(*), start(*)
     end function
     integer(c_int32_t) function c_define_output(optimizer, name, role, size, lower, upper) &
       bind(c, name='optiplug_define_output')
@@ -109,6 +109,12 @@ module optiplug_embed_abi
       import
       type(c_ptr), value :: optimizer
     end subroutine
+    subroutine c_set_log(log, data, level) bind(c, name='optiplug_set_log')
+      import
+      type(c_funptr), value :: log
+      type(c_ptr), value :: data
+      integer(c_int32_t), value :: level
+    end subroutine
     integer(c_size_t) function c_strlen(text) bind(c, name='strlen')
       import
       type(c_ptr), value :: text
@@ -121,7 +127,7 @@ module optiplug_embed
   use optiplug_embed_abi
   implicit none
   private
-  public :: optiplug_optimizer, optiplug_evaluation, optiplug_result
+  public :: optiplug_optimizer, optiplug_evaluation, optiplug_result, optiplug_log_to
   public :: optiplug_recorded, optiplug_minimized, optiplug_maximized, optiplug_largest_minimized
 
   !> The roles of `add_output`.
@@ -130,23 +136,23 @@ module optiplug_embed
 
   !> A point to be evaluated. Its arrays last until it is told.
   type :: optiplug_evaluation
-    double precision, pointer, contiguous :: x(:) => null(), y(:) => null()
+    real(c_double), pointer, contiguous :: x(:) => null(), y(:) => null()
     !> Associated only if wanted. gradients(i, j) is the derivative of y(j) by x(i).
-    double precision, pointer, contiguous :: gradients(:, :) => null()
+    real(c_double), pointer, contiguous :: gradients(:, :) => null()
     !> Its number in the journal, and the seed for a noisy model.
     integer(c_int64_t) :: number = 0, seed = 0
     type(abi_evaluation), private :: raw
     integer(c_int32_t), private :: status = abi_ok
   contains
-    procedure :: fail, interrupt => abandon
+    procedure :: fail, fatal, interrupt => abandon
   end type
 
   !> What a run has found. x and y are empty if no evaluation has succeeded, and `error` if there was none.
   type :: optiplug_result
     logical :: feasible = .false.
     integer(c_int64_t) :: evaluations = 0, failed = 0, seed = 0
-    double precision :: objective = 0, violation = 0
-    double precision, allocatable :: x(:), y(:)
+    real(c_double) :: objective = 0, violation = 0
+    real(c_double), allocatable :: x(:), y(:)
     character(:), allocatable :: stop, json, error
   end type
 
@@ -155,10 +161,10 @@ module optiplug_embed
     type(c_ptr), private :: raw = c_null_ptr
   contains
     procedure :: create, read_study, set_algorithm, set_run_file, add_plugin_dir
-    procedure :: add_output, add_constraint, give_gradients
+    procedure :: use_variable, add_output, add_constraint, give_gradients
     procedure :: minimize, ask, tell, interrupt, finish
-    procedure, private :: set_text, set_integer, set_real, add_scalar, add_vector
-    generic :: set => set_text, set_integer, set_real
+    procedure, private :: set_text, set_int32, set_int64, set_real, set_logical, add_scalar, add_vector
+    generic :: set => set_text, set_int32, set_int64, set_real, set_logical
     generic :: add_variable => add_scalar, add_vector
   end type
 
@@ -167,17 +173,24 @@ module optiplug_embed
       import
       type(optiplug_evaluation), intent(inout) :: point
     end subroutine
+    subroutine log_routine(message)
+      character(*), intent(in) :: message
+    end subroutine
   end interface
+
+  procedure(log_routine), pointer, save :: logger => null()
 
 contains
 
-  pure function to_c(text)
+  ! Every procedure is RECURSIVE: that keeps its locals its own on several threads, and under -fno-automatic.
+
+  recursive pure function to_c(text)
     character(*), intent(in) :: text
     character(len_trim(text) + 1, kind=c_char) :: to_c
     to_c = trim(text)//c_null_char
   end function
 
-  subroutine from_c(pointer, text)
+  recursive subroutine from_c(pointer, text)
     type(c_ptr), intent(in) :: pointer
     character(:), allocatable, intent(out) :: text
     character(kind=c_char), pointer :: letters(:)
@@ -191,13 +204,39 @@ contains
   end subroutine
 
   !> Drops a status: the library keeps the first error for `finish`.
-  subroutine defer(status)
+  recursive subroutine defer(status)
     integer(c_int32_t), intent(in) :: status
     if (status /= abi_ok) continue
   end subroutine
 
+  !> Sends the warnings of all optimizers to `log`, and with `verbose` the rest of their log; without
+  !> `log`, nowhere. It is called on any thread, one line at a time, and must not call the library.
+  recursive subroutine optiplug_log_to(log, verbose)
+    procedure(log_routine), optional :: log
+    logical, intent(in), optional :: verbose
+    call c_set_log(c_null_funptr, c_null_ptr, abi_log_warn) ! waits for a line that is under way
+    if (.not. present(log)) return
+    logger => log
+    call c_set_log(c_funloc(pass_line), c_null_ptr, merge(abi_log_debug, abi_log_warn, is_set(verbose)))
+  end subroutine
+
+  recursive subroutine pass_line(data, level, message) bind(c, name='')
+    type(c_ptr), value :: data, message
+    integer(c_int32_t), value :: level
+    character(kind=c_char), pointer :: letters(:)
+    if (c_associated(data) .or. level == 0) continue ! neither is needed
+    call c_f_pointer(message, letters, [c_strlen(message)])
+    call logger(transfer(letters, repeat(' ', size(letters))))
+  end subroutine
+
+  recursive pure logical function is_set(flag)
+    logical, intent(in), optional :: flag
+    is_set = .false.
+    if (present(flag)) is_set = flag
+  end function
+
   !> `name` stands for the model in run files and messages.
-  subroutine create(self, name)
+  recursive subroutine create(self, name)
     class(optiplug_optimizer), intent(inout) :: self
     character(*), intent(in) :: name
     call c_destroy(self%raw)
@@ -205,68 +244,79 @@ contains
   end subroutine
 
   !> Starts from a study file that names no model.
-  subroutine read_study(self, path)
+  recursive subroutine read_study(self, path)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: path
     call defer(c_read_study(self%raw, to_c(path)))
   end subroutine
 
   !> Sets a dotted key of the study to a TOML value, or else a string.
-  subroutine set_text(self, key, value)
+  recursive subroutine set_text(self, key, value)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: key, value
     call defer(c_set(self%raw, to_c(key), to_c(value)))
   end subroutine
 
-  subroutine set_integer(self, key, value)
+  recursive subroutine set_logical(self, key, value)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: key
-    integer, intent(in) :: value
+    logical, intent(in) :: value
+    call self%set_text(key, merge('true ', 'false', value))
+  end subroutine
+
+  recursive subroutine set_int32(self, key, value)
+    class(optiplug_optimizer), intent(in) :: self
+    character(*), intent(in) :: key
+    integer(c_int32_t), intent(in) :: value
+    call self%set_int64(key, int(value, c_int64_t))
+  end subroutine
+
+  recursive subroutine set_int64(self, key, value)
+    class(optiplug_optimizer), intent(in) :: self
+    character(*), intent(in) :: key
+    integer(c_int64_t), intent(in) :: value
     character(24) :: text
     write (text, '(i0)') value
     call self%set_text(key, text)
   end subroutine
 
-  subroutine set_real(self, key, value)
+  recursive subroutine set_real(self, key, value)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: key
-    double precision, intent(in) :: value
+    real(c_double), intent(in) :: value
     character(32) :: text
     write (text, '(es26.17e3)') value
     call self%set_text(key, text)
   end subroutine
 
   !> A name or the path of a plugin, with any parameters: 'de(population=50)'.
-  subroutine set_algorithm(self, algorithm)
+  recursive subroutine set_algorithm(self, algorithm)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: algorithm
     call defer(c_set_algorithm(self%raw, to_c(algorithm)))
   end subroutine
 
   !> Journals the run. If the file exists the run is refused, or with `resume` goes on from it.
-  subroutine set_run_file(self, path, resume)
+  recursive subroutine set_run_file(self, path, resume)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: path
     logical, intent(in), optional :: resume
-    integer(c_int32_t) :: flag
-    flag = 0
-    if (present(resume)) flag = merge(1, 0, resume)
-    call defer(c_set_run_file(self%raw, to_c(path), flag))
+    call defer(c_set_run_file(self%raw, to_c(path), merge(1_c_int32_t, 0_c_int32_t, is_set(resume))))
   end subroutine
 
   !> Looks for plugins by name in this folder first.
-  subroutine add_plugin_dir(self, folder)
+  recursive subroutine add_plugin_dir(self, folder)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: folder
     call defer(c_add_plugin_dir(self%raw, to_c(folder)))
   end subroutine
 
   !> Adds a real variable to x.
-  subroutine add_scalar(self, name, min, max, start)
+  recursive subroutine add_scalar(self, name, min, max, start)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: name
-    double precision, intent(in) :: min, max
-    double precision, intent(in), optional :: start
+    real(c_double), intent(in) :: min, max
+    real(c_double), intent(in), optional :: start
     if (present(start)) then
       call defer(c_define_variable(self%raw, to_c(name), 0_c_size_t, [min], [max], [start]))
     else
@@ -275,11 +325,11 @@ contains
   end subroutine
 
   !> Adds a vector of real variables to x.
-  subroutine add_vector(self, name, min, max, start)
+  recursive subroutine add_vector(self, name, min, max, start)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: name
-    double precision, intent(in) :: min(:), max(:)
-    double precision, intent(in), optional :: start(:)
+    real(c_double), intent(in) :: min(:), max(:)
+    real(c_double), intent(in), optional :: start(:)
     logical :: fits
     fits = size(min) > 0 .and. size(max) == size(min)
     if (present(start)) fits = fits .and. size(start) == size(min)
@@ -291,22 +341,30 @@ contains
     end if
   end subroutine
 
+  !> Adds to x a variable of any kind that the study declares. Those never added follow, in its order.
+  recursive subroutine use_variable(self, name)
+    class(optiplug_optimizer), intent(in) :: self
+    character(*), intent(in) :: name
+    call defer(c_define_variable(self%raw, to_c(name), 0_c_size_t))
+  end subroutine
+
   !> Adds an output to y, or `size` of them, in a role such as optiplug_minimized.
-  subroutine add_output(self, name, role, size)
+  recursive subroutine add_output(self, name, role, size)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: name
     integer, intent(in) :: role
     integer, intent(in), optional :: size
-    call defer(c_define_output(self%raw, to_c(name), int(role, c_int32_t), elements(size), 0d0, 0d0))
+    call defer(c_define_output(self%raw, to_c(name), int(role, c_int32_t), elements(size), 0.0_c_double, &
+                               0.0_c_double))
   end subroutine
 
   !> Adds an output to y, or `size` of them, with limits. Equal limits make an equality.
-  subroutine add_constraint(self, name, min, max, size)
+  recursive subroutine add_constraint(self, name, min, max, size)
     class(optiplug_optimizer), intent(in) :: self
     character(*), intent(in) :: name
-    double precision, intent(in), optional :: min, max
+    real(c_double), intent(in), optional :: min, max
     integer, intent(in), optional :: size
-    double precision :: lower, upper
+    real(c_double) :: lower, upper
     upper = transfer(ishft(2047_c_int64_t, 52), upper) ! infinity, made without raising an exception
     lower = -upper
     if (present(min)) lower = min
@@ -314,14 +372,14 @@ contains
     call defer(c_define_output(self%raw, to_c(name), abi_constrained, elements(size), lower, upper))
   end subroutine
 
-  pure integer(c_size_t) function elements(size)
+  recursive pure integer(c_size_t) function elements(size)
     integer, intent(in), optional :: size
     elements = 0
     if (present(size)) elements = size
   end function
 
   !> Promises the gradient of every output, whenever a point's `gradients` are associated.
-  subroutine give_gradients(self)
+  recursive subroutine give_gradients(self)
     class(optiplug_optimizer), intent(in) :: self
     call defer(c_give_gradients(self%raw))
   end subroutine
@@ -367,29 +425,43 @@ contains
   end subroutine
 
   !> Marks the point as having no result, and says why.
-  subroutine fail(self, cause)
+  recursive subroutine fail(self, cause)
     class(optiplug_evaluation), intent(inout) :: self
+    character(*), intent(in) :: cause
+    if (self%status <= abi_failed) call mark(self, abi_failed, cause)
+  end subroutine
+
+  !> Ends the run with this error once the point is told, because no further point can succeed.
+  recursive subroutine fatal(self, cause)
+    class(optiplug_evaluation), intent(inout) :: self
+    character(*), intent(in) :: cause
+    call mark(self, abi_fatal, cause)
+  end subroutine
+
+  recursive subroutine mark(self, status, cause)
+    class(optiplug_evaluation), intent(inout) :: self
+    integer(c_int32_t), intent(in) :: status
     character(*), intent(in) :: cause
     integer :: length
     length = min(len_trim(cause), size(self%raw%message) - 1)
     self%raw%message(:length + 1) = transfer(cause(:length)//c_null_char, self%raw%message, length + 1)
-    self%status = abi_failed
+    self%status = status
   end subroutine
 
   !> Interrupts the run once this point is told, and leaves the point out.
-  subroutine abandon(self)
+  recursive subroutine abandon(self)
     class(optiplug_evaluation), intent(inout) :: self
-    self%status = abi_stop
+    self%status = max(self%status, abi_stop)
   end subroutine
 
   !> Ends the run soon. Safe in a signal handler.
-  subroutine interrupt(self)
+  recursive subroutine interrupt(self)
     class(optiplug_optimizer), intent(in) :: self
     call c_interrupt(self%raw)
   end subroutine
 
   !> Ends the run, as interrupted if it wants more points, gives its result and frees it.
-  subroutine finish(self, outcome)
+  recursive subroutine finish(self, outcome)
     class(optiplug_optimizer), intent(inout) :: self
     type(optiplug_result), intent(out) :: outcome
     type(abi_result) :: raw
@@ -405,15 +477,16 @@ contains
     call from_c(raw%stop, outcome%stop)
     call from_c(raw%json, outcome%json)
     call from_c(c_error(self%raw), outcome%error)
+    if (.not. c_associated(self%raw)) outcome%error = 'call `create` first: `minimize` and `finish` free the optimizer'
     call c_destroy(self%raw)
     self%raw = c_null_ptr
   end subroutine
 
-  subroutine copy(pointer, length, array)
+  recursive subroutine copy(pointer, length, array)
     type(c_ptr), intent(in) :: pointer
     integer(c_size_t), intent(in) :: length
-    double precision, allocatable, intent(out) :: array(:)
-    double precision, pointer :: values(:)
+    real(c_double), allocatable, intent(out) :: array(:)
+    real(c_double), pointer :: values(:)
     allocate (array(length))
     if (length == 0) return
     call c_f_pointer(pointer, values, [length])

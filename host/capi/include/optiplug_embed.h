@@ -24,12 +24,13 @@ enum { OPTIPLUG_WAIT = 5 }; /* a further optiplug_status, from optiplug_ask */
 
 typedef struct optiplug_optimizer optiplug_optimizer;
 
-/* A point to be evaluated. The library owns the arrays, which last until the point is told. */
+/* A point to be evaluated. The library owns the arrays, which last until the point is told: write
+ * into them, and leave the pointers as they are. */
 typedef struct optiplug_evaluation {
     uint64_t number; /* in the journal */
     uint64_t seed;   /* for a noisy model's random numbers */
     size_t inputs, outputs;
-    const double *x;   /* the variables in the order defined; a choice is its index, from 0 */
+    const double *x;   /* the variables defined, in order, then the study's others; a choice is its index, from 0 */
     double *y;         /* starts as NaN; the point has failed unless all of it is finite */
     double *gradients; /* NULL unless wanted; `outputs` rows of `inputs` */
     char message[256]; /* starts empty; for the cause of a failure */
@@ -61,7 +62,8 @@ optiplug_status optiplug_read_study(optiplug_optimizer *optimizer, const char *p
 optiplug_status optiplug_set(optiplug_optimizer *optimizer, const char *key, const char *value);
 /* A name or the path of a plugin, with any parameters: "cmaes", "de(population=50)", "./libmine.so". */
 optiplug_status optiplug_set_algorithm(optiplug_optimizer *optimizer, const char *algorithm);
-/* A real scalar if `size` is 0, else a vector. Each array has a value for each element, and may be NULL. */
+/* The next variable in x: a scalar if `size` is 0, else a vector. Each array has a value for each element,
+ * or is NULL to leave that to the study. The variable is real unless the study says otherwise. */
 optiplug_status optiplug_define_variable(optiplug_optimizer *optimizer, const char *name, size_t size,
                                          const double *lower, const double *upper, const double *start);
 /* The next output in y, a vector unless `size` is 0. `role` is OPTIPLUG_MINIMIZE or one of its kin.

@@ -101,7 +101,7 @@ pub unsafe extern "C" fn optiplug_define_variable(
         let (name, arrays) = unsafe {
             (text(name, "name")?, [lower, upper, start].map(|array| abi::slice(array, size.max(1))))
         };
-        plan.edits.push(Edit::variable(&name, size, arrays));
+        plan.define_variable(&name, size, arrays);
         Ok(())
     })
 }
@@ -206,7 +206,7 @@ pub extern "C" fn optiplug_tell(
 ) -> i32 {
     guard::call(optimizer, |state| {
         let evaluation = evaluation.ok_or_else(|| Fault::null("evaluation"))?;
-        state.tell(evaluation.number, status, &evaluation.message()).map(|()| abi::OK)
+        state.tell(evaluation, status).map(|()| abi::OK)
     })
 }
 

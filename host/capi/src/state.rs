@@ -4,8 +4,7 @@ use crate::structs::{self, Answer, Summary};
 use optiplug::embed::{Ask, Evaluation, Model, Optimizer};
 use optiplug::{ErrorKind, Options, Study};
 use optiplug_abi as abi;
-use std::collections::HashMap;
-use std::sync::atomic::Ordering::Relaxed;
+use std::collections::hash_map::{Entry, HashMap};
 
 /// `OPTIPLUG_WAIT`.
 pub const WAIT: i32 = 5;
@@ -41,16 +40,6 @@ impl From<optiplug::Error> for Fault {
 /// recorded study.
 pub struct Edit(pub String, pub String);
 
-impl Edit {
-    /// An entry of `[variables]` from its lower bounds, upper bounds and start, each perhaps empty.
-    pub fn variable(name: &str, size: usize, arrays: [&[f64]; 3]) -> Self {
-        let given = ["min", "max", "start"].into_iter().zip(arrays).filter(|(_, values)| !values.is_empty());
-        let members = given.map(|(key, values)| format!("{key} = {values:?}").replace("NaN", "nan"));
-        let members: Vec<String> = members.chain((size > 0).then(|| format!("size = {size}"))).collect();
-        Self(format!("variables.\"{name}\""), format!("{{ {} }}", members.join(", ")))
-    }
-}
-
 /// All that has been said before the run begins.
 pub struct Plan {
     pub study: Option<Study>,
@@ -69,6 +58,15 @@ impl Plan {
 
     pub fn change_model(&mut self, change: impl FnOnce(Model) -> Model) {
         self.model = change(std::mem::replace(&mut self.model, Model::new("")));
+    }
+
+    /// Puts a variable next in `x`. Its lower bounds, upper bounds and start are each the study's if empty.
+    pub fn define_variable(&mut self, name: &str, size: usize, arrays: [&[f64]; 3]) {
+        let given = ["min", "max", "start"].into_iter().zip(arrays).filter(|(_, values)| !values.is_empty());
+        let members = given.map(|(key, values)| (key, format!("{values:?}").replace("NaN", "nan")));
+        let members = members.chain((size > 0).then(|| ("size", size.to_string())));
+        self.edits.extend(members.map(|(key, value)| Edit(format!("variables.\"{name}\".{key}"), value)));
+        self.change_model(|model| model.input(name));
     }
 
     fn begin(&self) -> optiplug::Result<Optimizer> {
@@ -130,20 +128,24 @@ impl State {
         })
     }
 
-    pub fn tell(&mut self, number: u64, status: i32, message: &str) -> Result<(), Fault> {
-        let unknown =
-            || Fault::input(format!("evaluation {number} was never asked for, or has been told already"));
-        let mut point = self.out.remove(&number).ok_or_else(unknown)?;
+    pub fn tell(&mut self, told: &structs::Evaluation, status: i32) -> Result<(), Fault> {
+        let mistake = |what| Fault::input(format!("evaluation {} {what}", told.number));
+        let Entry::Occupied(out) = self.out.entry(told.number) else {
+            return Err(mistake("was never asked for, or has been told already"));
+        };
+        if !told.is_view_of(out.get()) {
+            return Err(mistake("is another optimizer's, or its `y` or `gradients` was pointed elsewhere"));
+        }
+        let mut point = out.remove();
         match status {
             abi::OK => {}
-            abi::STOP => {
-                self.plan.options.interrupt.store(true, Relaxed);
-                return Ok(());
-            }
-            abi::FATAL => return Err(Fault::other(format!("the model cannot go on: {message}"))),
-            _ => point.fail(message),
+            abi::STOP => point.interrupt(),
+            abi::FATAL => point.fatal(told.message()),
+            _ => point.fail(told.message()),
         }
-        Ok(self.running()?.tell(point)?)
+        self.running()?.tell(point)?;
+        // Ending the run makes its error the one that stays.
+        if status == abi::FATAL { self.finish(&mut { Summary::EMPTY }) } else { Ok(()) }
     }
 
     /// Fills `summary` with whatever was found, even if the run has ended in an error.

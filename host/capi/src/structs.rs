@@ -44,6 +44,12 @@ impl Evaluation {
         }
     }
 
+    /// Whether the caller's results have gone into the arrays of `point`.
+    pub(crate) fn is_view_of(&self, point: &embed::Evaluation) -> bool {
+        self.y.cast_const() == point.y.as_ptr()
+            && (point.gradients.is_empty() || self.gradients.cast_const() == point.gradients.as_ptr())
+    }
+
     pub(crate) fn message(&self) -> std::borrow::Cow<'_, str> {
         String::from_utf8_lossy(self.message.split(|&byte| byte == 0).next().unwrap_or_default())
     }

@@ -4,12 +4,14 @@ use crate::execute::{Board, Status, Timing, cause};
 use crate::plugin::Description;
 use crate::{Error, Result, os};
 use optiplug_abi as abi;
+use std::sync::{Arc, Weak};
 
 /// A point to be evaluated, with room for its results.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Evaluation {
-    /// The variables in the study's order, fixed ones too. A choice is its index, from 0.
+    /// The variables, fixed ones too, in the order of [`Model::input`](super::Model::input).
+    /// A choice is its index, from 0.
     pub x: Vec<f64>,
     /// The outputs. They start as NaN, and the point has failed unless all are finite.
     pub y: Vec<f64>,
@@ -17,14 +19,23 @@ pub struct Evaluation {
     pub gradients: Vec<f64>,
     number: u64,
     seed: u64,
+    board: Weak<Board>,
     slot: usize,
     started: u64,
     failure: Option<String>,
+    /// How the run is to end once this point is told, if the caller has said so.
+    pub(super) ending: Option<Ending>,
+}
+
+#[derive(Debug)]
+pub(super) enum Ending {
+    Interrupted,
+    Fatal(String),
 }
 
 impl Evaluation {
     /// Takes the next waiting point.
-    pub(super) fn claim(board: &Board) -> Option<Self> {
+    pub(super) fn claim(board: &Arc<Board>) -> Option<Self> {
         let (slots, shape) = (board.claim()?, board.shape());
         Some(Self {
             x: board.x(slots.clone()).to_vec(),
@@ -32,9 +43,11 @@ impl Evaluation {
             gradients: vec![f64::NAN; gradient_count(board)],
             number: board.numbers(slots.clone())[0],
             seed: board.seeds(slots.clone())[0],
+            board: Arc::downgrade(board),
             slot: slots.start,
             started: os::nanos(),
             failure: None,
+            ending: None,
         })
     }
 
@@ -53,11 +66,19 @@ impl Evaluation {
         self.failure = Some(cause.to_string());
     }
 
-    /// Whether this is a point that `board` has handed out and still waits for.
-    pub(super) fn is_awaited_by(&self, board: &Board) -> bool {
-        self.slot < board.waiting().start.min(board.count())
-            && board.status(self.slot).is_none()
-            && board.numbers(self.slot..self.slot + 1) == [self.number]
+    /// Interrupts the run once this point is told, and leaves the point out: a resume asks for it again.
+    pub fn interrupt(&mut self) {
+        self.ending.get_or_insert(Ending::Interrupted);
+    }
+
+    /// Ends the run with this error once the point is told, because no further point can succeed.
+    pub fn fatal(&mut self, cause: impl std::fmt::Display) {
+        self.ending = Some(Ending::Fatal(cause.to_string()));
+    }
+
+    /// Whether `board` has handed it out. A point cannot be copied, so that board still waits for it.
+    pub(super) fn is_from(&self, board: &Arc<Board>) -> bool {
+        self.board.as_ptr() == Arc::as_ptr(board)
     }
 
     /// Puts the result on the board that awaits it. Arrays of the wrong length fail the point.

@@ -5,12 +5,14 @@ use crate::run::Demand;
 use crate::study::Key;
 use crate::{Error, Result};
 use optiplug_abi as abi;
+use std::collections::HashSet;
 
-/// The name and outputs of a model in the calling program. `y` holds the outputs in the order declared.
+/// A model in the calling program. `x` and `y` hold its inputs and outputs in the order declared.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Model {
     name: String,
+    inputs: Vec<String>,
     outputs: Vec<Output>,
     flags: u32,
 }
@@ -18,7 +20,13 @@ pub struct Model {
 impl Model {
     /// A model without outputs, which run files and messages call `name`.
     pub fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), outputs: Vec::new(), flags: 0 }
+        Self { name: name.to_owned(), inputs: Vec::new(), outputs: Vec::new(), flags: 0 }
+    }
+
+    /// Puts a variable of the study next in `x`. Those that are never named follow, in the study's order.
+    pub fn input(mut self, name: &str) -> Self {
+        self.inputs.push(name.to_owned());
+        self
     }
 
     /// Adds the output to be minimised.
@@ -72,6 +80,12 @@ impl Model {
         let identity = Identity { kind: Kind::Model, name: self.name.clone(), ..Identity::default() };
         let mut draft = Draft::new(identity, &request);
         draft.description.flags = self.flags;
+        let named: HashSet<&String> = self.inputs.iter().collect();
+        let rest = demand.variables.iter().filter(|variable| !named.contains(&variable.name));
+        draft.attempt(|draft| {
+            self.inputs.iter().try_for_each(|name| draft.use_variable(name).map(drop))?;
+            rest.cloned().try_for_each(|variable| draft.add_variable(variable))
+        });
         draft.attempt(|draft| self.outputs.iter().try_for_each(|output| draft.add_output(output.clone())));
         let description = draft.finish(abi::OK);
         match &description.refusal {

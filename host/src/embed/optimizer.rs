@@ -1,5 +1,6 @@
 //! The caller's side of an embedded run. The algorithm and the journal have threads of their own.
 
+use super::evaluation::Ending;
 use super::relay::Relay;
 use super::{Evaluation, Model};
 use crate::error::Context;
@@ -44,6 +45,14 @@ pub enum Ask {
 impl Optimizer {
     /// Begins a run of a study that names no model.
     pub fn new(study: Study, model: &Model, options: Options) -> Result<Self> {
+        // The usual refusal would point to `optiplug resume`, which lacks the model.
+        if let Some(path) = options.run_file.as_ref().filter(|path| path.exists() && !options.number_run_file)
+        {
+            return Err(Error::input(format!(
+                "{} exists, and a run file is never overwritten; have this program resume it, or choose another name",
+                path.display()
+            )));
+        }
         Self::start(model, options, |options| Run::new(study, options))
     }
 
@@ -117,10 +126,19 @@ impl Optimizer {
         if self.halt.is_set() {
             return Ok(());
         }
-        let Some((board, open)) = self.batch.as_mut().filter(|(board, _)| point.is_awaited_by(board)) else {
+        let Some((board, open)) = self.batch.as_mut().filter(|(board, _)| point.is_from(board)) else {
             let number = point.number();
             return Err(Error::input(format!("evaluation {number} was not asked of this optimizer")));
         };
+        if let Some(ending) = point.ending {
+            match ending {
+                Ending::Interrupted => self.halt.request(Stop::Interrupted),
+                Ending::Fatal(cause) => {
+                    self.halt.fail(Error::other(format!("the model cannot go on: {cause}")))
+                }
+            }
+            return Ok(());
+        }
         let posted = point.post(board, &self.model);
         *open -= 1;
         if *open == 0 {
@@ -141,6 +159,14 @@ impl Optimizer {
         self.outcome
             .clone()
             .unwrap_or_else(|| Err(Error::other("optiplug itself has panicked; please report this")))
+    }
+
+    /// Whether the run has ended without its algorithm, which was told to stop and did not return.
+    pub(crate) fn was_disobeyed(&self) -> bool {
+        // Any other stop rule ends a run without a halt.
+        self.halt
+            .reason()
+            .is_some_and(|(stop, _)| !matches!(stop, Stop::Time | Stop::Interrupted | Stop::Error))
     }
 
     /// The answer of this run, as it would stand in [`Evaluation::x`] and [`Evaluation::y`].

@@ -21,6 +21,7 @@ static optiplug_status describe(optiplug_setup *setup, void **state) {
     optiplug_add_output(setup, "g");
     optiplug_set_gradient(setup, "f");
     if (optiplug_declare_bool(setup, "safe", 1, NULL)) optiplug_set_flags(setup, OPTIPLUG_THREAD_SAFE);
+    if (!has("warm-start")) optiplug_set_flags(setup, OPTIPLUG_WHOLE_BATCH);
     if (has("noisy")) optiplug_set_flags(setup, OPTIPLUG_NOISY);
     return OPTIPLUG_OK;
 }
@@ -29,6 +30,7 @@ static optiplug_status evaluate(void *state, optiplug_call *call, const double *
     static volatile double shared, last;
     (void)state;
     double a = x[0], b = x[1], *gradient = optiplug_gradient(call, 0);
+    if (has("by-columns")) a = call->x[call->point], b = call->x[call->count + call->point];
     if (has("never-works")) return optiplug_fail(call, "no licence");
     if (has("exits") && a > 1) exit(0);
     if (has("dies-at-bound") && a == 0) raise(SIGFPE);
@@ -38,16 +40,24 @@ static optiplug_status evaluate(void *state, optiplug_call *call, const double *
     y[0] = a * a * a + sin(3 * b) + a * b;
     if (!(has("unwritten") && b < 0)) y[1] = has("infinite-at-bound") ? 1 / a : a;
     if (has("past-end")) y[2] = 0;
-    if (has("before-start")) y[-1] = 0;
+    if (has("before-start")) call->y[-1] = 0;
     if (has("changes-x")) *(double *)(uintptr_t)x = 0.123;
     if (has("by-process")) y[1] += getpid();
     if (has("noisy") || has("undeclared-noise")) y[1] += (double)(optiplug_seed(call) >> 50);
     if (has("warm-start")) y[1] += last, last = a;
-    if (gradient) {
+    if (has("inflection")) y[0] = pow(a - 1, 3);
+    if (gradient && has("inflection")) {
+        gradient[0] = 3 * pow(a - 1, 2), gradient[1] = 0;
+    } else if (gradient) {
         gradient[0] = 3 * a * a + b;
         if (!has("half-gradient")) gradient[1] = (has("wrong-gradient") ? 2.9 : 3) * cos(3 * b) + a;
     }
     return OPTIPLUG_OK;
 }
 
-OPTIPLUG_EXPORT_MODEL("patient", describe, evaluate)
+static void destroy(void *state) {
+    (void)state;
+    if (has("dies-destroying")) abort();
+}
+
+OPTIPLUG_EXPORT_MODEL("patient", describe, evaluate, .destroy = destroy)

@@ -34,8 +34,8 @@ fn patient(kind: &str) -> Scratch {
 #[test]
 fn sound_plugins_pass_every_check() {
     for (kind, word, passes) in [
-        ("model", "patient.so", 12),
-        ("model", "patient.so(defect=noisy)", 12),
+        ("model", "patient.so", 14),
+        ("model", "patient.so(defect=noisy)", 14),
         ("algorithm", "patient.so", 9),
     ] {
         let output = check(&patient(kind), word, &[]).success();
@@ -59,6 +59,8 @@ fn each_defect_of_a_model_fails_its_own_check() {
         ("by-process", "repeatability", "`g` was"),
         ("undeclared-noise", "repeatability", "if noise is meant"),
         ("warm-start", "call-order", "`g` was"),
+        ("by-columns", "batches", "with 8 points in one call"),
+        ("dies-destroying, safe=false", "clean-up", "SIGABRT"),
         ("shared-scratch", "thread-safety", "on 4 threads"),
         ("wrong-gradient", "gradients", "`f` by `b`"),
         ("half-gradient", "gradients", "was not written"),
@@ -83,6 +85,7 @@ fn each_defect_of_an_algorithm_fails_its_own_check() {
         ("by-process", "repeats-by-seed", "another process"),
         ("computes-with-failure", "failed-points", "no new point after 1 evaluations"),
         ("needs-two", "one-variable", "SIGFPE"),
+        ("ignores-stop", "obeys-stop", "told to stop and did not return"),
         ("no-generations", "tiny-budgets", "a budget of 1,"),
     ] {
         fails_only(check(&scratch, &format!("patient.so(defect={defect})"), &[]), name, words);
@@ -90,13 +93,15 @@ fn each_defect_of_an_algorithm_fails_its_own_check() {
 }
 
 #[test]
+fn a_true_gradient_passes_at_a_point_of_inflection() {
+    let output = check(&patient("model"), "patient.so(defect=inflection)", &["--points", "2"]).success();
+    assert!(with_verdict(&output, "pass").contains(&"gradients".into()), "{}", output.stdout);
+}
+
+#[test]
 fn a_plugin_that_hangs_fails_after_the_timeout() {
-    for (kind, defect, name) in
-        [("model", "hangs-at-bound", "bounds"), ("algorithm", "ignores-stop", "obeys-stop")]
-    {
-        let output = check(&patient(kind), &format!("patient.so(defect={defect})"), &["--timeout", "3s"]);
-        fails_only(output, name, "did not return within 3");
-    }
+    let output = check(&patient("model"), "patient.so(defect=hangs-at-bound)", &["--timeout", "5s"]);
+    fails_only(output, "bounds", "did not return within 5");
 }
 
 #[test]
@@ -148,7 +153,7 @@ fn a_study_is_checked_with_its_ranges_settings_and_hard_constraints() {
         assert_eq!(check(&scratch, "wide.toml", &flags).success().number("/warnings"), warnings);
     }
     let output = check(&scratch, "hard.toml", &[]).success();
-    assert_eq!(with_verdict(&output, "pass").len(), 12 + 9, "{}", output.stdout);
+    assert_eq!(with_verdict(&output, "pass").len(), 14 + 9, "{}", output.stdout);
 }
 
 #[test]

@@ -16,6 +16,8 @@ const FAILURES: &str = "failed-points";
 const ONE: &str = "one-variable";
 const TINY: &str = "tiny-budgets";
 
+const OBEY: &str = "return from `search` as soon as a call of the host returns STOP";
+
 /// What a finished trial has shown.
 #[derive(Clone, Copy, PartialEq)]
 struct Ran {
@@ -27,9 +29,8 @@ struct Ran {
 
 /// Makes every check, with variations of the `ordinary` trial.
 pub fn check(prober: &Prober, ordinary: &Trial) -> Result<Vec<Check>> {
-    let mend = "return from `search` as soon as a call of the host returns STOP";
     let short = Trial { evaluations: 20, ..ordinary.clone() };
-    let runs = match run(prober, STOP, mend, vec![ordinary.clone(), short])? {
+    let runs = match run(prober, STOP, OBEY, vec![ordinary.clone(), short])? {
         Ok(runs) => runs,
         Err(check) => {
             let rest = [SEED, FAILURES, ONE, TINY]
@@ -77,6 +78,9 @@ fn run(
             )),
             Some(Seen::Course(Course::Broke(message))) => {
                 Err(Check::fail(name, format!("{setting}, {message}"), mend))
+            }
+            Some(Seen::Course(Course::Disobeyed)) => {
+                Err(Check::fail(name, format!("{setting}, it was told to stop and did not return"), OBEY))
             }
             _ => {
                 let mishap = mishap.clone().unwrap_or(Mishap::Died("gave no answer".into()));

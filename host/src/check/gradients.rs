@@ -59,7 +59,9 @@ pub fn check(bench: &mut Bench, known: &[(Point, Sample)]) -> Result<Check> {
                 })
                 .collect();
             let Some(first) = brackets.first() else { continue };
-            if !brackets.iter().any(|bracket| bracket.holds(claimed)) {
+            // At a point of inflection, only the longer step's slope gives a measure of the error.
+            let steepest = brackets.iter().map(Bracket::steepness).fold(0.0, f64::max);
+            if !brackets.iter().any(|bracket| bracket.holds(claimed, TOLERANCE * steepest)) {
                 let (name, by) = (&names[output], &bench.domain.variables[column].name);
                 let claimed =
                     if claimed.is_nan() { "NaN, or was not written".into() } else { rounded(claimed) };
@@ -118,8 +120,12 @@ impl Bracket {
         }
     }
 
-    fn holds(&self, derivative: f64) -> bool {
-        let slack = TOLERANCE * self.low.abs().max(self.high.abs()) + self.noise;
+    fn steepness(&self) -> f64 {
+        self.low.abs().max(self.high.abs())
+    }
+
+    fn holds(&self, derivative: f64, tolerance: f64) -> bool {
+        let slack = tolerance + self.noise;
         (self.low - slack..=self.high + slack).contains(&derivative)
     }
 }

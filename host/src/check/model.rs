@@ -12,6 +12,8 @@ use optiplug_abi as abi;
 
 /// A relative difference that the order of a sum can explain.
 pub const ROUNDING: f64 = 1e-10;
+/// A relative difference that solving points together can explain, as with a shared step size.
+const SHARED_SOLVE: f64 = 1e-3;
 
 const CONTAIN: &str = "report a failure instead: a run survives this, but loses a worker process each time";
 
@@ -22,6 +24,8 @@ pub struct Bench<'a> {
     pub description: &'a Description,
     pub domain: Domain<'a>,
     pub noisy: bool,
+    /// The most points that one call may hold.
+    pub batch: usize,
 }
 
 /// Points with what came of them.
@@ -29,6 +33,20 @@ type Tried = Vec<(Point, Fate)>;
 
 fn samples(tried: &[(Point, Fate)]) -> impl Iterator<Item = (&Point, &Sample)> {
     tried.iter().filter_map(|(point, fate)| Some((point, fate.as_ref().ok()?)))
+}
+
+fn clean_up(all: &Tried) -> Check {
+    const NAME: &str = "clean-up";
+    let fault = samples(all).find_map(|(_, sample)| sample.aftermath.as_ref());
+    if fault.is_none() && !matches!(all.last(), Some((_, Ok(_)))) {
+        return Check::skip(NAME, "it did not get that far");
+    }
+    Check::unless(
+        NAME,
+        fault.map(|fault| format!("while an instance was being destroyed, it {fault}")),
+        "free each thing once, in `destroy` or the destructor; or look for an earlier write outside an array",
+        "its instances were destroyed without harm",
+    )
 }
 
 impl Bench<'_> {
@@ -42,9 +60,10 @@ impl Bench<'_> {
         let edges = base.as_ref().map(|base| self.domain.at_bounds(base)).unwrap_or_default();
         let edges = self.try_points(edges)?;
         let all = [&inside[..], &edges[..]].concat();
-        let mut checks = vec![self.evaluation(&inside), self.written(&all), self.overrun(&all)];
+        let mut checks =
+            vec![self.evaluation(&inside), self.written(&all), self.overrun(&all), clean_up(&all)];
         if base.is_none() {
-            let rest = ["bounds", "repeatability", "call-order", "thread-safety", "gradients"];
+            let rest = ["bounds", "repeatability", "call-order", "batches", "thread-safety", "gradients"];
             checks.extend(rest.map(|name| Check::skip(name, "no evaluation has succeeded")));
             return Ok(checks);
         }
@@ -55,6 +74,7 @@ impl Bench<'_> {
         let order = if steady { self.call_order(&known)? } else { unsteady("call-order") };
         let steady = steady && order.verdict != Verdict::Fail;
         checks.push(order);
+        checks.push(if steady { self.batches(&known)? } else { unsteady("batches") });
         checks.push(if steady { self.thread_safety(&known)? } else { unsteady("thread-safety") });
         checks.push(if steady {
             gradients::check(self, &known)?
@@ -218,6 +238,39 @@ impl Bench<'_> {
             0.0 => Check::pass(NAME, "the reverse order gave the same results"),
             ..=ROUNDING => Check::warn(NAME, story, mend),
             _ => Check::fail(NAME, story, mend),
+        })
+    }
+
+    fn batches(&self, known: &[(Point, Sample)]) -> Result<Check> {
+        const NAME: &str = "batches";
+        if !self.description.has(abi::WHOLE_BATCH) {
+            return Ok(Check::skip(NAME, "it takes one point at a time"));
+        }
+        let points = known.iter().map(|(point, _)| point.clone()).take(self.batch).collect::<Vec<_>>();
+        let count = points.len();
+        let (seen, mishap) = self.prober.probe(Probe::Together(self.job.clone(), points))?;
+        let change = |(seen, (point, alone)): (&Seen, &(Point, Sample))| match seen {
+            Seen::Sample(Sample { trespass: Some(trespass), .. }) if alone.trespass.is_none() => {
+                Some((f64::INFINITY, trespass.clone()))
+            }
+            Seen::Sample(now) => Some((alone.distance(now).0, self.difference(point, alone, now))),
+            _ => None,
+        };
+        let died =
+            mishap.filter(|_| seen.len() < count).map(|mishap| (f64::INFINITY, format!("it {mishap}")));
+        let changes = seen.iter().zip(known).filter_map(change).chain(died);
+        let (change, story) = changes.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let story = format!("with {count} points in one call, {story}");
+        Ok(match change {
+            ..=ROUNDING => Check::pass(NAME, format!("{count} points in one call gave the same results")),
+            ..=SHARED_SOLVE => {
+                Check::warn(NAME, story, "tighten its tolerances, or results depend on the batch")
+            }
+            _ => Check::fail(
+                NAME,
+                story,
+                "x and y hold one point after the other; in Fortran, one in each column",
+            ),
         })
     }
 

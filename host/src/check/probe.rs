@@ -26,6 +26,8 @@ pub enum Probe {
     Describe(Job),
     /// Evaluates the points in order, and sees each result.
     Evaluate(Job, Vec<Point>),
+    /// Evaluates the points in one call, and sees each result.
+    Together(Job, Vec<Point>),
     /// Evaluates the points on several threads, and sees the first result that is not the one given.
     Race(Job, Vec<(Point, Sample)>),
     /// Runs algorithms, and sees the course of each.
@@ -58,6 +60,8 @@ pub struct Sample {
     pub gradients: Vec<u64>,
     /// Where it wrote without leave, in words.
     pub trespass: Option<String>,
+    /// What went wrong when the instance was destroyed after this call. The host fills it in.
+    pub aftermath: Option<String>,
 }
 
 impl Sample {
@@ -94,8 +98,21 @@ impl Probe {
                 let mut instance = instance(&job)?;
                 points.iter().for_each(|point| see(Seen::Sample(call(&mut instance, point))));
             }
+            Self::Together(job, points) => {
+                let mut instance = instance(&job)?;
+                call_batch(&mut instance, &points).into_iter().map(Seen::Sample).for_each(see);
+            }
             Self::Race(job, known) => see(Seen::Raced(race(&job, &known)?)),
-            Self::Search(trials) => trials.iter().for_each(|trial| see(Seen::Course(trial.run()))),
+            Self::Search(trials) => {
+                for course in trials.iter().map(Trial::run) {
+                    // An algorithm that was left behind would disturb the next trial.
+                    let last = course == Course::Disobeyed;
+                    see(Seen::Course(course));
+                    if last {
+                        break;
+                    }
+                }
+            }
         }
         Ok(())
     }
@@ -165,57 +182,80 @@ impl Fenced {
     }
 }
 
-/// What the plugin says of the point during its call.
-#[derive(Default)]
+/// What the plugin says of a point during its call.
+#[derive(Clone, Default)]
 struct Said {
     status: Option<i32>,
     message: String,
 }
 
 fn call(instance: &mut Instance, point: &Point) -> Sample {
+    call_batch(instance, std::slice::from_ref(point)).remove(0)
+}
+
+/// One call for all `points`. Gradients are asked for if any of them wants them.
+fn call_batch(instance: &mut Instance, points: &[Point]) -> Vec<Sample> {
     let (inputs, outputs) = (instance.description.input_count(), instance.description.output_count());
-    assert_eq!(inputs, point.x.len(), "the plugin declares other variables than before");
-    let (mut x, mut y) = (Fenced::new(point.x.iter().copied()), Fenced::unwritten(outputs));
-    let mut gradients = Fenced::unwritten(if point.gradients { inputs * outputs } else { 0 });
-    let (mut said, given) = (Said::default(), x.bits());
+    let fits = points.iter().all(|point| point.x.len() == inputs);
+    assert!(fits, "the plugin declares other variables than before");
+    let (count, wants_gradients) = (points.len(), points.iter().any(|point| point.gradients));
+    let derivatives = if wants_gradients { inputs * outputs } else { 0 };
+    let mut x = Fenced::new(points.iter().flat_map(|point| point.x.iter().copied()));
+    let (mut y, mut gradients) = (Fenced::unwritten(count * outputs), Fenced::unwritten(count * derivatives));
+    let (numbers, seeds): (Vec<_>, Vec<_>) = points.iter().map(|point| (point.number, point.seed)).unzip();
+    let (mut said, given) = (vec![Said::default(); count], x.bits());
     let mut call = abi::Call {
         host: (&raw mut said).cast(),
-        count: 1,
+        count,
         inputs,
         outputs,
         x: x.pointer(),
         y: y.pointer(),
-        gradients: if point.gradients { gradients.pointer() } else { std::ptr::null_mut() },
-        numbers: &point.number,
-        seeds: &point.seed,
+        gradients: if wants_gradients { gradients.pointer() } else { std::ptr::null_mut() },
+        numbers: numbers.as_ptr(),
+        seeds: seeds.as_ptr(),
         point: 0,
         finish,
         explain,
         log,
         extension: no_extension,
     };
-    // SAFETY: each array has one row of the sizes in the plugin's description.
+    // SAFETY: each array has `count` rows of the sizes in the plugin's description.
     let returned = unsafe { instance.evaluate(&mut call) };
     let changed = (x.bits() != given).then(|| "it wrote to x, which is read-only".to_owned());
-    Sample {
+    let trespass = y.breach("y").or(gradients.breach("gradients")).or(x.breach("x")).or(changed);
+    let (y, gradients) = (y.bits(), gradients.bits());
+    let sample = |(row, said): (usize, Said)| Sample {
         status: said.status.unwrap_or(returned),
         message: said.message,
-        trespass: y.breach("y").or(gradients.breach("gradients")).or(x.breach("x")).or(changed),
-        y: y.bits(),
-        gradients: gradients.bits(),
-    }
+        y: y[row * outputs..][..outputs].to_vec(),
+        gradients: gradients[row * derivatives..][..derivatives].to_vec(),
+        trespass: trespass.clone(),
+        aftermath: None,
+    };
+    said.into_iter().enumerate().map(sample).collect()
 }
 
-unsafe extern "C" fn finish(call: *mut abi::Call, _: usize, status: i32) -> i32 {
-    // SAFETY: the plugin passes its call, whose host is a `Said`.
-    unsafe { (*(*call).host.cast::<Said>()).status = Some(status) };
+/// # Safety
+/// `call` is the one that [`call_batch`] passed, and that call has not returned.
+unsafe fn said<'a>(call: *mut abi::Call, point: usize) -> Option<&'a mut Said> {
+    // SAFETY: the caller's promise; the host of that call is its list of `Said`.
+    unsafe { &mut *(*call).host.cast::<Vec<Said>>() }.get_mut(point)
+}
+
+unsafe extern "C" fn finish(call: *mut abi::Call, point: usize, status: i32) -> i32 {
+    // SAFETY: the plugin passes its call.
+    if let Some(said) = unsafe { said(call, point) } {
+        said.status = Some(status);
+    }
     abi::OK
 }
 
-unsafe extern "C" fn explain(call: *mut abi::Call, _: usize, message: *const c_char) {
-    // SAFETY: the plugin passes its call, whose host is a `Said`, and a text.
-    let (said, message) = unsafe { (&mut *(*call).host.cast::<Said>(), abi::text(message)) };
-    text::cut(message.trim_end(), limits::MESSAGE_BYTES).clone_into(&mut said.message);
+unsafe extern "C" fn explain(call: *mut abi::Call, point: usize, message: *const c_char) {
+    // SAFETY: the plugin passes its call and a text.
+    if let (Some(said), message) = unsafe { (said(call, point), abi::text(message)) } {
+        text::cut(message.trim_end(), limits::MESSAGE_BYTES).clone_into(&mut said.message);
+    }
 }
 
 extern "C" fn log(_: *mut abi::Call, _: u32, _: *const c_char) {}

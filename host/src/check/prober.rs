@@ -87,10 +87,9 @@ impl Prober {
                 self.probe(Probe::Evaluate(job.clone(), points[fates.len()..end].to_vec()))?;
             let sample = |seen| if let Seen::Sample(sample) = seen { Some(Ok(sample)) } else { None };
             fates.extend(seen.into_iter().filter_map(sample));
-            // A death after the last point, as in `destroy`, is that point's.
-            if let Some(mishap) = mishap {
-                fates.truncate(end - 1);
-                fates.push(Err(mishap));
+            match (mishap, fates.get_mut(end - 1)) {
+                (Some(mishap), Some(Ok(last))) => last.aftermath = Some(mishap.to_string()),
+                (mishap, _) => fates.extend(mishap.map(Err)),
             }
         }
         Ok(fates)

@@ -17,6 +17,9 @@ use serde::Serialize;
 use std::path::Path;
 use std::sync::Arc;
 
+/// The most points in one call of a model that solves whole batches, unless the study says.
+const BATCH: usize = 8;
+
 /// One plugin, and its checks.
 #[derive(Debug, Serialize)]
 pub struct Subject {
@@ -120,7 +123,7 @@ impl Checker {
             vec![Check::skip("evaluation", "its hard constraints must pass first")]
         } else {
             let mut allows = |x: &[f64]| gate.as_mut().is_none_or(|gate| admits(gate, x));
-            self.bench(job, model, Domain::new(narrowed, &mut allows), settings.noisy)?
+            self.bench(job, model, Domain::new(narrowed, &mut allows), Some(settings))?
         };
         self.subjects[place].checks.extend(checks);
         Ok(())
@@ -168,10 +171,12 @@ impl Checker {
         job: &'a Job,
         description: &'a Description,
         domain: Domain<'a>,
-        noisy: Option<bool>,
+        settings: Option<&Settings>,
     ) -> Result<Vec<Check>> {
-        let noisy = noisy.unwrap_or(description.has(optiplug_abi::NOISY));
-        Bench { prober: &self.prober, job, description, domain, noisy }.check(self.points)
+        let noisy =
+            settings.and_then(|settings| settings.noisy).unwrap_or(description.has(optiplug_abi::NOISY));
+        let batch = settings.and_then(|settings| settings.execution.batch).unwrap_or(BATCH);
+        Bench { prober: &self.prober, job, description, domain, noisy, batch }.check(self.points)
     }
 
     /// Adds the checks of a model or constraint to the latest subject.

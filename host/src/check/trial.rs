@@ -32,12 +32,14 @@ pub enum Course {
     /// The algorithm said that it does not suit the problem.
     Refused(String),
     Broke(String),
+    /// It was told to stop, and the run had to end without it.
+    Disobeyed,
 }
 
 impl Trial {
     pub fn run(&self) -> Course {
         let mut trace = DefaultHasher::new();
-        let outcome = self.minimize(|point| {
+        let evaluate = |point: &mut Evaluation| {
             point.x.iter().for_each(|value| value.to_bits().hash(&mut trace));
             let bowl =
                 point.x.iter().zip(1..).map(|(x, i)| f64::from(i) * (x + 1.3).powi(2) - (3.0 * x).cos());
@@ -45,8 +47,13 @@ impl Trial {
             if self.failures && (point.number() % 7 == 1 || point.x[0] > 2.0) {
                 point.fail("the check makes this point fail");
             }
+        };
+        let mut disobeyed = false;
+        let outcome = self.optimizer().and_then(|mut optimizer| {
+            optimizer.minimize(evaluate).inspect(|_| disobeyed = optimizer.was_disobeyed())
         });
         match outcome {
+            _ if disobeyed => Course::Disobeyed,
             Ok(Outcome { error: Some(error), error_kind: Some(ErrorKind::BadInput), .. }) => {
                 Course::Refused(error)
             }
@@ -59,7 +66,7 @@ impl Trial {
         }
     }
 
-    fn minimize(&self, evaluate: impl FnMut(&mut Evaluation)) -> Result<Outcome> {
+    fn optimizer(&self) -> Result<Optimizer> {
         let Self { algorithm, variables, evaluations, seed, .. } = self;
         let text = format!(
             "seed = {seed}\nvariables.x = {{ min = -5, max = 4, size = {variables} }}\nbudget.evaluations = {evaluations}"
@@ -67,6 +74,6 @@ impl Trial {
         let mut study = Study::recorded("the check's study", &text, self.folder.clone(), None)?;
         study.set_value("algorithm", crate::study::parse_value(algorithm), "the check's study")?;
         let options = Options { plugin_dirs: self.plugin_dirs.clone(), ..Options::default() };
-        Optimizer::new(study, &Model::new("bowl").minimize("f"), options)?.minimize(evaluate)
+        Optimizer::new(study, &Model::new("bowl").minimize("f"), options)
     }
 }

@@ -1,6 +1,6 @@
 //! Drives headless Chromium over its DevTools pipe.
 
-use optiplug_test_support::Scratch;
+use optiplug_test_support::{Scratch, wait_until};
 use serde_json::{Value, json};
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::MetadataExt;
@@ -9,10 +9,13 @@ use std::process::{Child, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-const FLAGS: [&str; 9] = [
+const FLAGS: [&str; 12] = [
     "--headless",
     "--disable-gpu",
     "--disable-quic",
+    "--disable-dev-shm-usage",
+    "--disable-hang-monitor",
+    "--ipc-connection-timeout=180",
     "--no-first-run",
     "--disable-background-networking",
     "--disable-component-update",
@@ -57,6 +60,7 @@ impl Browser {
         for domain in ["Page", "Runtime", "Log", "Network"] {
             browser.call(&format!("{domain}.enable"), json!({}));
         }
+        browser.call("Page.setLifecycleEventsEnabled", json!({ "enabled": true }));
         browser
     }
 
@@ -90,8 +94,12 @@ impl Browser {
         let window = json!({ "width": width, "height": 900, "deviceScaleFactor": 1, "mobile": false });
         self.call("Emulation.setDeviceMetricsOverride", window);
         self.events.clear();
-        self.call("Page.navigate", json!({ "url": format!("file://{}", page.display()) }));
-        while !self.events.iter().any(|event| event["method"] == "Page.loadEventFired") {
+        let navigation = self.call("Page.navigate", json!({ "url": format!("file://{}", page.display()) }));
+        // The blank page of a new tab may report its own load as late as this.
+        let is_loaded = |event: &Value| {
+            event["params"]["name"] == "load" && event["params"]["loaderId"] == navigation["loaderId"]
+        };
+        while !self.events.iter().any(is_loaded) {
             self.events.push(self.receive());
         }
         self.assert_clean();
@@ -138,15 +146,21 @@ impl Browser {
 
     /// Moves the pointer onto the first element that a CSS selector finds, and returns the tip that appears.
     pub fn hover(&mut self, selector: &str) -> String {
-        let mut pointer = self.evaluate(&format!(
+        let centre = format!(
             "{{ const node = document.querySelector({}); node.scrollIntoView({{ block: 'center' }});
                 const box = node.getBoundingClientRect(); ({{ x: box.x + box.width / 2, y: box.y + box.height / 2 }}) }}",
             json!(selector)
-        ));
-        pointer["type"] = "mouseMoved".into();
-        self.call("Input.dispatchMouseEvent", pointer);
-        self.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))");
-        self.texts("[aria-label=tip]").concat()
+        );
+        let mut tip = String::new();
+        // Chromium drops input until it has painted the page, and a tip comes some frames later.
+        wait_until("a tip appears", || {
+            let mut pointer = self.evaluate(&centre);
+            pointer["type"] = "mouseMoved".into();
+            self.call("Input.dispatchMouseEvent", pointer);
+            tip = self.texts("[aria-label=tip]").concat();
+            !tip.is_empty()
+        });
+        tip
     }
 }
 

@@ -61,6 +61,10 @@ fn the_statistics_follow_from_the_journals() {
         [1.0, 2.0 / 252.0, 3.0 * (2.0 / 252.0)]
     );
 
+    let tuned =
+        result["algorithms"].as_array().unwrap().iter().map(|standing| &standing["params"]["population"]);
+    assert_eq!(tuned.filter_map(Value::as_u64).sum::<u64>(), 225);
+
     let alone = scratch.run("study.toml", &["--algorithm", "nelder-mead", "--seed", "3"]).success();
     assert_eq!(runs(&result["algorithms"][0])[2]["objective"], alone.number("/best/objective"));
 }
@@ -92,6 +96,7 @@ fn infeasible_runs_have_no_median() {
     let result = compare(&scratch, "de", "2", &["--json"]).exits(1).json();
     assert!(result["algorithms"][0]["median"].is_null());
     assert_eq!(result["algorithms"][0]["feasible_share"], 0.0);
+    compare(&scratch, "de,pso", "2", &[]).exits(1).says(&["rank by their least violation"]);
 }
 
 #[test]
@@ -137,6 +142,40 @@ fn runs_of_different_studies_are_never_mixed() {
 }
 
 #[test]
+fn one_run_that_was_taken_further_is_named_alone() {
+    let scratch = Scratch::with_study(STUDY);
+    compare(&scratch, "de", "3", &[]).success();
+    scratch.optiplug(&["resume", "runs/de/seed-2.db", "--set", "budget.evaluations=500"]).success();
+    compare(&scratch, "de", "3", &[]).exits(2).says(&["[budget]", "delete runs/de/seed-2.db "]);
+    scratch.optiplug(&["report", "runs"]).exits(2).says(&["runs/de/seed-2.db cannot be compared"]);
+}
+
+#[test]
+fn a_comparison_can_be_moved_together_with_its_plugins() {
+    let scratch = Scratch::new();
+    scratch.write("old/study.toml", STUDY);
+    scratch.compile(&project("tests/contract/algorithm.c"), "old/libmine.so", &[]);
+    let compare_in = |folder: &str| {
+        let mut command =
+            scratch.command(&["compare", "study.toml", "--algorithms=./libmine.so", "--seeds=1"]);
+        Output::of(command.current_dir(scratch.path(folder))).success()
+    };
+    compare_in("old");
+    std::fs::rename(scratch.path("old"), scratch.path("new")).unwrap();
+    compare_in("new").says(&["0 of 1 runs to do"]);
+}
+
+#[test]
+fn paths_stay_the_users_with_a_library_inside_the_host() {
+    let scratch = Scratch::new();
+    let study = "model.plugin = './libmodel.so'\nbudget.evaluations = 50\nexecution.isolation = 'none'";
+    scratch.write("inner/study.toml", study);
+    scratch.compile(&project("examples/beam/beam.c"), "inner/libmodel.so", &[]);
+    scratch.optiplug(&["compare", "inner/study.toml", "--algorithms=de", "--seeds=1"]).success();
+    assert!(scratch.path("study-compare/de/seed-1.db").exists());
+}
+
+#[test]
 fn bad_input_is_refused_before_any_run() {
     let scratch = Scratch::with_study(STUDY);
     for (algorithms, seeds, more, message) in [
@@ -160,8 +199,9 @@ fn a_crashing_algorithm_costs_only_its_own_runs() {
     let source = std::fs::read_to_string(project("tests/contract/algorithm.c")).unwrap();
     let crashing = source.replacen("do {", "do { __builtin_trap();", 1);
     scratch.compile(&scratch.write("crash.c", crashing), "libcrash.so", &[]);
-    let output =
-        compare(&scratch, "./libcrash.so,de", "2", &["--json"]).exits(3).says(&["seed 2: killed by signal"]);
+    let output = compare(&scratch, "./libcrash.so,de", "2", &["--json"])
+        .exits(3)
+        .says(&["libcrash.so, seed 2: ", "SIG"]);
     let standings = &output.json()["algorithms"];
     assert_eq!((runs(&standings[0]).len(), &standings[1]["unfinished"]), (2, &2.into()));
 }
@@ -219,6 +259,18 @@ fn an_interrupt_stops_every_run_and_the_same_command_goes_on() {
     let evaluations: Vec<_> =
         runs(&result["algorithms"][0]).iter().map(|run| run["evaluations"].clone()).collect();
     assert_eq!(evaluations, [6, 6, 6]);
+}
+
+#[test]
+fn no_run_starts_on_a_study_that_was_edited_meanwhile() {
+    let scratch = Scratch::new();
+    let (parent, _) = held(&scratch);
+    let study = scratch.read("study.toml");
+    scratch.write("study.toml", study.replace("evaluations = 6", "evaluations = 7"));
+    std::fs::remove_file(scratch.path("hold")).unwrap();
+    Output::from(parent.wait_with_output().unwrap()).exits(2).says(&["study.toml has changed"]);
+    scratch.write("study.toml", study);
+    compare(&scratch, "de", "3", &[]).success().says(&["1 of 3 runs to do"]);
 }
 
 #[test]

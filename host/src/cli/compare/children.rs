@@ -26,6 +26,7 @@ struct Child<'a> {
 struct Children<'a>(Vec<Child<'a>>);
 
 /// Runs every job, and returns how many ended in an error. Bad input or an interrupt stops them all.
+/// Each run reads the study and plugins anew, so once one of those has changed no more are started.
 pub fn run_all(
     jobs: &[Job],
     plan: &Plan,
@@ -34,8 +35,16 @@ pub fn run_all(
     interrupt: &AtomicBool,
 ) -> Result<usize> {
     let (mut waiting, mut children, mut tally) = (jobs.iter(), Children::default(), Tally::new(jobs, global));
-    while tally.ended < jobs.len() {
-        for job in waiting.by_ref().take(plan.at_once - children.0.len()) {
+    let mut changed = None;
+    while !children.0.is_empty() || waiting.len() > 0 {
+        while children.0.len() < plan.at_once
+            && let Some(job) = waiting.next()
+        {
+            changed = plan.changed_file(job.entrant);
+            if changed.is_some() {
+                waiting = [].iter();
+                break;
+            }
             let process = start(job, command(job, plan, arguments, global));
             let process = process.cannot(format_args!("start the run {}", job.run_file.display()))?;
             children.0.push(Child { job, process });
@@ -51,7 +60,13 @@ pub fn run_all(
         }
         tally.show(children.0.len());
     }
-    Ok(tally.failures)
+    changed.map_or(Ok(tally.failures), |file| {
+        Err(Error::input(format!(
+            "{} has changed during the comparison, so no more runs were started; those so far are kept. \
+             To go on, undo the change and give the same command again",
+            file.display()
+        )))
+    })
 }
 
 /// The `run` or `resume` that a user would type.

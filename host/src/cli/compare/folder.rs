@@ -4,9 +4,10 @@
 //! with them, and deleting one is a safe way to have it made again.
 
 use super::CompareArgs;
+use super::likeness::{same_algorithm, study_change};
 use super::plan::{Entrant, Plan};
 use crate::error::Context;
-use crate::journal::{Header, RunFile};
+use crate::journal::RunFile;
 use crate::{Error, Outcome, Result, Stop, text};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -92,25 +93,25 @@ pub fn claim(plan: &Plan, arguments: &CompareArgs) -> Result<Folder> {
     Ok(Folder { path, _lock: lock })
 }
 
-/// Refuses a folder with runs of another study, even by algorithms that are not asked for now.
+/// Refuses a folder whose runs are all of another study, even by algorithms that are not asked for now.
 fn check_study(folder: &Path, plan: &Plan) -> Result<()> {
     let inside = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let is_run = |path: &PathBuf| {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         name.starts_with("seed-") && name.ends_with(".db")
     };
-    // A damaged file is reported later, if it is needed.
-    let sample =
-        |algorithm: PathBuf| inside(&algorithm).filter(is_run).find_map(|run| RunFile::open(&run).ok());
-    for file in inside(folder).filter_map(sample) {
-        if let Some(change) = study_change(file.header(), &plan.entrants[0].header) {
-            return Err(Error::input(format!(
-                "{} holds runs of another study: {change}; choose another --out, or delete the folder",
-                folder.display()
-            )));
-        }
-    }
-    Ok(())
+    // A single file that is damaged, or unlike the rest, is reported later if it is needed.
+    let files = inside(folder).flat_map(|algorithm| inside(&algorithm).collect::<Vec<_>>()).filter(is_run);
+    let changes = files
+        .filter_map(|run| RunFile::open(&run).ok())
+        .map(|file| study_change(file.header(), &plan.entrants[0].header));
+    let Some(change) = changes.collect::<Option<Vec<_>>>().and_then(|mut changes| changes.pop()) else {
+        return Ok(());
+    };
+    Err(Error::input(format!(
+        "{} holds runs of another study: {change}; choose another --out, or delete the folder",
+        folder.display()
+    )))
 }
 
 impl Folder {
@@ -145,46 +146,22 @@ impl Job<'_> {
         }
         let file = RunFile::open(&self.run_file)?.freeze()?;
         let (recorded, planned) = (file.header(), &self.entrant.header);
-        let same_algorithm = recorded.plugins.last() == planned.plugins.last()
-            && section(recorded, "algorithm") == section(planned, "algorithm");
-        let change = study_change(recorded, planned)
-            .or_else(|| (recorded.seed != self.seed).then(|| "the seed differs".into()))
-            .or_else(|| {
-                (!same_algorithm).then(|| "the algorithm's file, version or parameters differ".into())
-            });
-        match change {
-            None => Outcome::read(&file).map(Some),
-            Some(change) => Err(Error::input(format!(
-                "{} does not fit this comparison: {change}; delete {} to have the runs of `{}` made again, or choose another --out",
+        let refusal = |change: &str, unfit: &Path| {
+            Err(Error::input(format!(
+                "{} does not fit this comparison: {change}; delete {} to have it made again, or choose another --out",
                 self.run_file.display(),
-                self.run_file.parent().unwrap_or(&self.run_file).display(),
-                self.entrant.name
-            ))),
+                unfit.display()
+            )))
+        };
+        if let Some(change) = study_change(recorded, planned) {
+            refusal(&change, &self.run_file)
+        } else if recorded.seed != self.seed {
+            refusal("the seed differs", &self.run_file)
+        } else if !same_algorithm(recorded, planned) {
+            let runs = self.run_file.parent().unwrap_or(&self.run_file);
+            refusal("the algorithm's file, version or parameters differ", runs)
+        } else {
+            Outcome::read(&file).map(Some)
         }
     }
-}
-
-/// A part of the recorded study, without what cannot change a result.
-fn section(header: &Header, name: &str) -> Option<toml::Value> {
-    let mut section = header.study.parse::<toml::Table>().ok()?.remove(name)?;
-    if let Some(table) = section.as_table_mut() {
-        table.retain(|key, value| {
-            (name, key) != ("execution", "workers") && !value.as_table().is_some_and(toml::Table::is_empty)
-        });
-    }
-    Some(section).filter(|section| !section.as_table().is_some_and(toml::Table::is_empty))
-}
-
-/// How two runs differ in anything but their algorithms and seeds, in words.
-fn study_change(recorded: &Header, planned: &Header) -> Option<String> {
-    let sections = ["model", "variables", "objective", "constraint", "start", "budget", "execution", "log"];
-    if let Some(name) = sections.into_iter().find(|name| section(recorded, name) != section(planned, name)) {
-        return Some(format!("[{name}] differs"));
-    }
-    let plugins = recorded.plugins.iter().zip(&planned.plugins).rev().skip(1);
-    if let Some((_, plugin)) = plugins.into_iter().find(|(before, now)| before != now) {
-        return Some(format!("the {} `{}` has changed", plugin.identity.kind.name(), plugin.plugin));
-    }
-    (recorded.problem != planned.problem || recorded.starts != planned.starts)
-        .then(|| "the variables, outputs or start points differ".into())
 }

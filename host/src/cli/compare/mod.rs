@@ -5,6 +5,7 @@
 
 mod children;
 mod folder;
+mod likeness;
 mod plan;
 mod standings;
 pub(super) mod statistics;

@@ -1,12 +1,17 @@
 //! What a comparison is to consist of. Every algorithm is checked against the study before any runs.
 
 use super::CompareArgs;
-use crate::journal::Header;
-use crate::study::PluginUse;
+use crate::error::Context;
+use crate::journal::{FileRecord, Header};
+use crate::plugin::file_hash;
+use crate::study::{PluginUse, absolute};
 use crate::{Error, Options, Result, Run, Study};
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 pub struct Plan {
+    /// As its file had it.
+    written: Study,
     pub entrants: Vec<Entrant>,
     pub seeds: Range<u64>,
     pub target: Option<f64>,
@@ -48,13 +53,31 @@ impl Plan {
             Ok(Entrant { name: name.to_owned(), header: Run::new(study, options.clone())?.header().clone() })
         };
         let first_seed = settings.seed.unwrap_or(1);
+        let here = absolute(Path::new("."))?;
+        let entrants = names.into_iter().map(entrant).collect::<Result<_>>()?;
+        // Loading a library into this process has taken it to the study's folder.
+        std::env::set_current_dir(&here).cannot(format_args!("return to {}", here.display()))?;
         Ok(Self {
-            entrants: names.into_iter().map(entrant).collect::<Result<_>>()?,
+            written,
+            entrants,
             seeds: first_seed..first_seed.saturating_add(arguments.seeds),
             target: arguments.target.or(settings.budget.target),
             at_once: chosen.unwrap_or_else(cores) / workers_each,
             workers_each,
         })
+    }
+
+    /// The study or plugin's file, if any, that a run of `entrant` would no longer find as planned.
+    pub fn changed_file(&self, entrant: &Entrant) -> Option<PathBuf> {
+        let text = |study: &Study| study.document().to_toml();
+        let edited =
+            |file: &&Path| !Study::from_file(file).is_ok_and(|now| text(&now) == text(&self.written));
+        let rebuilt = |file: &FileRecord| {
+            let path = self.written.folder().join(&file.path);
+            (file_hash(&path).as_ref() != Ok(&file.sha256)).then_some(path)
+        };
+        let mut files = entrant.header.plugins.iter().flat_map(|plugin| &plugin.files);
+        self.written.file().filter(edited).map(Path::to_owned).or_else(|| files.find_map(rebuilt))
     }
 
     /// The number of runs.

@@ -1,6 +1,7 @@
 //! What the runs in a comparison's folder come to. This is also the JSON that `--json` prints.
 
 use super::folder::{self, Manifest};
+use super::likeness::{algorithm_params, same_algorithm, study_change};
 use super::statistics::{doubled_ranks, holm, mann_whitney, quartiles, wilson};
 use crate::journal::{Header, PluginRecord, RunFile};
 use crate::problem::{Objective, Problem};
@@ -8,7 +9,7 @@ use crate::{Error, Feasibility, Outcome, Result, Stop};
 use optiplug_sdk::Score;
 use serde::Serialize;
 use std::cmp::Ordering;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// A lead is significant below this corrected p-value.
@@ -27,7 +28,7 @@ pub struct Comparison {
     pub significant: bool,
     /// The leader first.
     pub algorithms: Vec<Standing>,
-    /// That of one of the runs.
+    /// That of the first run.
     #[serde(skip)]
     pub header: Header,
 }
@@ -37,6 +38,7 @@ pub struct Comparison {
 pub struct Standing {
     pub algorithm: String,
     pub plugin: Option<PluginRecord>,
+    pub params: toml::Table,
     /// The runs that have not ended, and are left out of all else.
     pub unfinished: usize,
     pub feasible: usize,
@@ -154,17 +156,18 @@ impl Standing {
         found
     }
 
-    fn new(algorithm: &str, latest: Option<&Header>, runs: Vec<Trial>, manifest: &Manifest) -> Self {
+    fn new(algorithm: &str, header: Option<&Header>, runs: Vec<Trial>, manifest: &Manifest) -> Self {
         let count = runs.len() as f64;
         let feasible = runs.iter().filter(|run| run.score.is_feasible()).count();
-        let [lower, median, upper] = latest.map_or([None; 3], |header| {
+        let [lower, median, upper] = header.map_or([None; 3], |header| {
             Self::quartiles(&header.problem.objective, runs.iter().map(|run| run.score))
         });
         let successes = runs.iter().filter(|run| run.reached.is_some()).count();
         let spent: f64 = runs.iter().map(|run| run.reached.unwrap_or(run.evaluations) as f64).sum();
         Self {
             algorithm: algorithm.to_owned(),
-            plugin: latest.and_then(|header| header.plugins.last().cloned()),
+            plugin: header.and_then(|header| header.plugins.last().cloned()),
+            params: header.map(algorithm_params).unwrap_or_default(),
             unfinished: manifest.seeds.len() - runs.len(),
             feasible,
             feasible_share: finite(feasible as f64 / count),
@@ -189,22 +192,31 @@ impl Comparison {
     /// Reads a comparison, finished or not.
     pub fn read(folder: &Path, interrupt: &AtomicBool) -> Result<Self> {
         let manifest = Manifest::read(folder)?;
-        let (mut algorithms, mut header) = (Vec::new(), None);
+        // The first run of all, and of each algorithm, with which the others must agree.
+        let (mut algorithms, mut first) = (Vec::new(), None::<(PathBuf, Header)>);
         for algorithm in &manifest.algorithms {
-            let (mut runs, mut latest) = (Vec::new(), None);
+            let (mut runs, mut own_first) = (Vec::new(), None::<(PathBuf, Header)>);
             let paths = manifest.seeds.iter().map(|&seed| folder::run_file(folder, algorithm, seed));
             for path in paths.filter(|path| path.exists()) {
                 if interrupt.load(Relaxed) {
                     return Err(Error::interrupted());
                 }
                 let file = RunFile::open(&path)?.freeze()?;
+                let this = || (path.clone(), file.header().clone());
+                let (other, header) = first.get_or_insert_with(this);
+                if let Some(change) = study_change(file.header(), header) {
+                    return Err(unlike(other, &path, &change));
+                }
+                let (other, header) = own_first.get_or_insert_with(this);
+                if !same_algorithm(file.header(), header) {
+                    return Err(unlike(other, &path, "the algorithm differs"));
+                }
                 runs.extend(Trial::read(&file, manifest.target)?);
-                latest = Some(file.header().clone());
             }
-            algorithms.push(Standing::new(algorithm, latest.as_ref(), runs, &manifest));
-            header = header.or(latest);
+            let header = own_first.as_ref().map(|(_, header)| header);
+            algorithms.push(Standing::new(algorithm, header, runs, &manifest));
         }
-        let header = header.ok_or_else(|| {
+        let (_, header) = first.ok_or_else(|| {
             Error::input(format!("{} holds no run yet; `optiplug compare` makes them", folder.display()))
         })?;
         let algorithms = ranked(algorithms);
@@ -225,9 +237,22 @@ impl Comparison {
         })
     }
 
+    /// Those of all algorithms.
+    pub fn runs(&self) -> impl Iterator<Item = &Trial> {
+        self.algorithms.iter().flat_map(|standing| &standing.runs)
+    }
+
     pub fn to_json(&self) -> serde_json::Value {
         serde_json::to_value(self).unwrap_or_default()
     }
+}
+
+fn unlike(one: &Path, other: &Path, change: &str) -> Error {
+    Error::input(format!(
+        "{} and {} cannot be compared: {change}; move away the one that was changed",
+        one.display(),
+        other.display()
+    ))
 }
 
 /// Sorts the algorithms by the mean rank of their runs, and tests the first against the others.

@@ -17,13 +17,16 @@ pub struct Table {
 
 impl Table {
     pub fn new(comparison: &Comparison) -> Self {
-        let (seeds, has_target) = (&comparison.seeds, comparison.target.is_some());
+        let has_target = comparison.target.is_some();
+        let seeds = match comparison.seeds[..] {
+            [] => "no seeds".to_owned(),
+            [only] => format!("seed {only}"),
+            [first, .., last] => format!("seeds {first} to {last}"),
+        };
         let heading = format!(
-            "{} {}, seeds {} to {}{}",
+            "{} {}, {seeds}{}",
             if comparison.maximize { "Maximising" } else { "Minimising" },
             comparison.objective,
-            seeds.first().unwrap_or(&0),
-            seeds.last().unwrap_or(&0),
             comparison.target.map(|target| format!(", target {}", text::number(target))).unwrap_or_default()
         );
         let titles = [
@@ -106,7 +109,9 @@ fn verdict(comparison: &Comparison) -> String {
         text::list(others.iter().filter(|other| wanted(other)).map(|other| &other.algorithm))
     };
     let level = names(&|other| other.mean_rank == first.mean_rank);
-    if others.iter().all(|other| other.runs.is_empty()) {
+    if comparison.runs().all(|run| run.objective.is_none()) {
+        "No run has a result; `optiplug show` on one of them says why.".into()
+    } else if others.iter().all(|other| other.runs.is_empty()) {
         format!("Only `{leader}` has results, so there is nothing to test.")
     } else if comparison.significant {
         format!("`{leader}` leads, and its lead is significant (rank test, 5% level).")
@@ -121,13 +126,18 @@ fn verdict(comparison: &Comparison) -> String {
 }
 
 fn notes(comparison: &Comparison) -> Vec<String> {
-    let runs = || comparison.algorithms.iter().flat_map(|standing| &standing.runs);
+    let runs = || comparison.runs();
+    let feasible = runs().any(|run| run.violation == Some(0.0));
     let unfinished: usize = comparison.algorithms.iter().map(|standing| standing.unfinished).sum();
     let errors = runs().filter(|run| run.stop == Some(Stop::Error)).count();
     let notes = [
         (runs().any(|run| run.reached.is_some()), "Runs that reach the target rank by how soon they do.".into()),
         (
-            runs().any(|run| run.violation != Some(0.0)),
+            !feasible && runs().any(|run| run.violation.is_some()),
+            "No run found a feasible point, so they rank by their least violation.".into(),
+        ),
+        (
+            feasible && runs().any(|run| run.violation != Some(0.0)),
             "A run without a feasible point counts as worse than any value; a quantile that falls on one is `-`.".into(),
         ),
         (unfinished > 0, format!("Unfinished runs, which are left out: {unfinished}.")),

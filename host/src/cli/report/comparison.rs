@@ -14,8 +14,7 @@ pub fn page(folder: &Path) -> Result<Page> {
     let comparison = Comparison::read(folder, &Default::default())?;
     let (table, header) = (Table::new(&comparison), &comparison.header);
     let problem = &header.problem;
-    let runs = comparison.algorithms.iter().flat_map(|standing| &standing.runs);
-    let moments = moments(runs.map(|run| run.evaluations).max().unwrap_or(1).max(1));
+    let moments = moments(comparison.runs().map(|run| run.evaluations).max().unwrap_or(1).max(1));
     // Without a target, the runs are measured against what the leader reaches half the time.
     let level = comparison.target.or_else(|| comparison.algorithms.first()?.median);
     let algorithm = |standing: &Standing| {
@@ -33,6 +32,7 @@ pub fn page(folder: &Path) -> Result<Page> {
         };
         json!({
             "name": standing.algorithm,
+            "params": standing.params.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>(),
             "quartiles": [standing.quartiles[0], standing.median, standing.quartiles[1]],
             "curve": moments.iter().map(quartiles).collect::<Vec<_>>(),
             "runs": standing.runs.iter().map(run).collect::<Vec<_>>(),

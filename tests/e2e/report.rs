@@ -109,6 +109,8 @@ fn a_page_shows_the_journals_figures_and_keeps_text_as_text() {
     assert!(tip.contains(&format!("<i>cost</i> = {best}")), "{tip}");
     browser.evaluate("document.querySelectorAll('input').forEach(input => input.click())");
     assert!(browser.texts("#progress")[0].contains("evaluations (log scale)"));
+    let width = "document.querySelector('#progress .chart > svg').width.baseVal.value";
+    assert_eq!(browser.evaluate(&format!("dispatchEvent(new Event('beforeprint')); {width}")), 420);
     browser.assert_clean();
 }
 
@@ -161,9 +163,14 @@ fn a_comparison_has_its_table_and_three_charts() {
     let compare = ["compare", "study.toml", "--algorithms", "de,pso", "--seeds", "5", "--out", "runs"];
     let printed = scratch.optiplug(&[&compare[..], &["--target", "1e-4"]].concat()).success().stdout;
     let mut browser = Browser::start();
-    for width in [360, 1200] {
-        open(&mut browser, &scratch, "runs", width);
-    }
+    open(&mut browser, &scratch, "runs", 360);
+    let fits = "[...document.querySelectorAll('.table')].every(node => node.scrollWidth <= node.clientWidth)";
+    assert_eq!(browser.evaluate(fits), true);
+    // As in a hidden frame.
+    browser.evaluate("document.body.style.display = 'none'");
+    browser.evaluate("dispatchEvent(new Event('resize'))");
+    browser.assert_clean();
+    open(&mut browser, &scratch, "runs", 1200);
     let rows = browser.rows("#standings");
     assert_eq!(rows.len(), 2);
     for row in rows {
@@ -200,13 +207,62 @@ fn a_noisy_answer_is_its_mean_in_the_heading_and_the_charts() {
         browser.evaluate("JSON.parse(document.getElementById('data').textContent).best.objective"),
         mean
     );
+    // The noise lies on both sides of zero, where a logarithm would cut it in two.
+    assert_eq!(browser.texts("#variables .panels [aria-label='y-axis label']"), ["f", "f"]);
+}
+
+#[test]
+#[cfg_attr(not(has_chromium), ignore = "needs chromium")]
+fn a_resumed_run_lists_what_was_changed() {
+    let scratch =
+        Scratch::with_study(&formula("x^2", "x = { min = -1, max = 1 }", "budget.evaluations = 50"));
+    scratch.run("study.toml", &["--workers", "1"]).success();
+    scratch.optiplug(&["resume", "run-0.db", "--workers", "2"]).success();
+    scratch
+        .optiplug(&["resume", "run-0.db", "--algorithm", "pso", "--set", "budget.evaluations=90"])
+        .success();
+    let mut browser = Browser::start();
+    open(&mut browser, &scratch, "run-0.db", 1200);
+    assert_eq!(
+        browser.rows("#provenance h3 + .table"),
+        [
+            ["50", r#"algorithm.plugin: from "de" to "pso""#],
+            ["50", "budget.evaluations: from 50 to 90"],
+            ["50", "the algorithm started afresh from the best point"],
+        ]
+    );
+}
+
+#[test]
+fn failures_are_confined_to_a_discrete_value_only_beyond_chance() {
+    let variables = "x = { min = 0, max = 1 }\nn = { type = 'integer', min = 0, max = 1 }";
+    let scratch = Scratch::with_study(&formula("x + sqrt(n - 1)", variables, "budget.evaluations = 200"));
+    // Each start with n = 0 fails, and the last one succeeds.
+    let suspects = |failures: usize| {
+        let rows = (0..=failures).map(|row| format!("{},{}\n", row as f64 / failures as f64, row / failures));
+        scratch.write("starts.csv", format!("x,n\n{}", rows.collect::<String>()));
+        let (budget, file) = (format!("--set=budget.evaluations={}", failures + 1), format!("{failures}.db"));
+        scratch
+            .optiplug(&["run", "study.toml", "--set=start.from=starts.csv", &budget, "--out", &file])
+            .success();
+        let page = scratch.optiplug(&["report", &file, "--out", "-"]).success().stdout;
+        page.split(r#""suspects":"#).nth(1).and_then(|rest| rest.split_once(']')).unwrap().0.to_owned() + "]"
+    };
+    assert_eq!([suspects(2), suspects(16)], ["[]", r#"["n"]"#]);
 }
 
 #[test]
 fn a_running_run_can_be_reported() {
-    let study = "model = { plugin = 'command', params = { run = ['sh', '-c', 'sleep 0.05; echo 1'], protocol = 'nomad', outputs = ['f'] } }
-        variables.x = { min = 0, max = 1 }\nbudget.time = '5m'\nalgorithm.plugin = 'de'";
-    let scratch = Scratch::with_study(study);
+    let scratch = Scratch::new();
+    // The model answers once, and then waits for as long as the folder exists.
+    let called = scratch.path("called");
+    let script = format!("while [ -e {called:?} ]; do sleep 0.05; done; touch {called:?}; echo 1");
+    let model = scratch.write("model.sh", script);
+    let study = format!(
+        "model = {{ plugin = 'command', params = {{ run = ['sh', {model:?}], protocol = 'nomad', outputs = ['f'] }} }}
+        variables.x = {{ min = 0, max = 1 }}\nbudget.evaluations = 9\nexecution.workers = 1"
+    );
+    scratch.write("study.toml", study);
     let mut run =
         scratch.command(&["run", "study.toml"]).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     wait_until("there is a result", || scratch.optiplug(&["show", "study.db"]).code == Some(0));

@@ -121,7 +121,7 @@ pub fn closing(outcome: &Outcome, problem: &Problem) -> String {
     })];
     if outcome.rejected > 0 {
         ending.push(format!(
-            "{} were kept from the model by hard constraints, or by constraints without a value.",
+            "Hard constraints, or constraints without a value, kept {} from the model.",
             counted(outcome.rejected, "point")
         ));
     }

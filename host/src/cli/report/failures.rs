@@ -2,7 +2,7 @@
 
 use crate::Status;
 use crate::journal::Evaluation;
-use crate::problem::Problem;
+use crate::problem::{Problem, Variable, VariableKind};
 use serde_json::{Value, json};
 use std::collections::HashMap;
 
@@ -115,11 +115,13 @@ impl<'a> Failures<'a> {
 
     /// The variables in which a cause keeps to a narrower range than chance would explain, narrowest first.
     fn confined(&self, cause: &Cause) -> Vec<usize> {
-        let width =
-            |[min, max]: [f64; 2], log: bool| if log { max.ln() - min.ln() } else { max / 2.0 - min / 2.0 };
         let variables = self.problem.variables.iter().enumerate();
-        let shares = variables.map(|(index, variable)| {
-            (width(cause.extent.0[index], variable.log) / width(self.searched.0[index], variable.log), index)
+        // Choices have no order, so only a single one is a range.
+        let ranged = variables.filter(|&(index, variable)| {
+            variable.kind != VariableKind::Choices || cause.extent.0[index][0] == cause.extent.0[index][1]
+        });
+        let shares = ranged.map(|(index, variable)| {
+            (width(variable, cause.extent.0[index]) / width(variable, self.searched.0[index]), index)
         });
         // The chance that this many uniform points span no more than `share`, in any of the variables.
         let (count, tries) = (cause.count as f64, self.problem.variables.len() as f64);
@@ -158,6 +160,19 @@ impl<'a> Failures<'a> {
             })
         };
         self.listed().iter().map(row).collect()
+    }
+}
+
+/// How much of a variable a range covers. A single value of a discrete one is its share, not nothing.
+fn width(variable: &Variable, [min, max]: [f64; 2]) -> f64 {
+    match variable.spacing() {
+        Some(spacing) => (max - min) / spacing + 1.0,
+        None if variable.is_listed() => {
+            variable.values.iter().filter(|value| (min..=max).contains(value)).count() as f64
+        }
+        None if variable.log => max.ln() - min.ln(),
+        // Halving keeps the widest range finite.
+        None => max / 2.0 - min / 2.0,
     }
 }
 

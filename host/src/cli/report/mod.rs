@@ -6,6 +6,7 @@
 mod answer;
 mod comparison;
 mod failures;
+mod resumes;
 mod run;
 mod sample;
 mod workers;

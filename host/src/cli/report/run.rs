@@ -99,6 +99,7 @@ pub fn page(path: &Path) -> Result<Page> {
         "causes": failures.to_json(),
         "vectors": vectors(&file, &improvements, best.as_ref())?,
         "workers": workers.to_json(header.workers),
+        "changes": super::resumes::changes(&file)?,
         "study": shortened(&header.study),
         "plugins": header.plugins,
     });

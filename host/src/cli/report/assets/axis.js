@@ -37,13 +37,27 @@ function linearAxis(label, values, { integers = false, format = (tick) => rounde
   return { label: `${label} ${base > 0 ? "-" : "+"} ${exact(Math.abs(base))}`, at, ticks, ends };
 }
 
-/** Logarithmic in size. Zero lies a little below the least size, and negative values mirror it. */
+/** How far values reach on the shorter side of zero; 0 if they keep to one side. */
+function straddle(values) {
+  const [low, high] = d3.extent(finite(values));
+  return low < 0 && high > 0 ? Math.min(-low, high) : 0;
+}
+
+/**
+ * Logarithmic in size, with zero a little below the least size. Values of both signs pass through zero
+ * on a linear stretch, since a gap there would cut one cloud of points in two.
+ */
 function logAxis(label, values, { format = exact } = {}) {
   const [low, high] = d3.extent(finite(values));
-  const [least, most] = d3.extent(finite(values).filter(Boolean), (value) => Math.log10(Math.abs(value)));
+  const decade = (value) => Math.log10(Math.abs(value));
+  const decades = finite(values).filter(Boolean).map(decade);
+  const crosses = straddle(values) > 0;
+  const least = crosses ? Math.min(decade(straddle(values)), d3.median(decades)) : d3.min(decades);
+  const most = d3.max(decades);
   if (!(most - least >= 1)) return linearAxis(label, values, { format });
-  const zero = least - (most - least) / 12;
-  const warp = (value) => (value === 0 ? 0 : Math.sign(value) * Math.max(0, Math.log10(Math.abs(value)) - zero));
+  const softened = (above) => (above > 16 ? above : Math.log10(1 + 10 ** above));
+  const reach = (above) => (crosses ? softened(above) : Math.max(0, above + (most - least) / 12));
+  const warp = (value) => Math.sign(value) * reach(decade(value) - least);
   const at = (value) => share(warp(value), warp(low), warp(high));
   const ticks = (count) => {
     const step = Math.max(1, d3.tickStep(0, Math.abs(warp(high) - warp(low)), count));
@@ -57,11 +71,14 @@ function logAxis(label, values, { format = exact } = {}) {
   return { label: `${label} (log scale)`, at, ticks, isLog: true };
 }
 
-/** Logarithmic if the largest value dwarfs the one that matters, `focus`, or most of the others. */
+/**
+ * Logarithmic if the largest value dwarfs the one that matters, `focus`, or most of the others. Amid
+ * values of both signs, a small `focus` is only chance.
+ */
 function fittingAxis(label, values, focus) {
   const sizes = finite(values).filter(Boolean).map(Math.abs);
   const [least, most] = d3.extent(sizes);
-  const dwarfs = most > 100 * (Math.abs(focus) || least) || most > 1e4 * d3.median(sizes);
+  const dwarfs = most > 100 * Math.max(Math.abs(focus) || least, straddle(values)) || most > 1e4 * d3.median(sizes);
   return (dwarfs ? logAxis : linearAxis)(label, values);
 }
 

@@ -15,6 +15,8 @@ const [BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY] = [
 const CHARACTER_WIDTH = 7.5;
 // A little wider than a sheet, so that charts shrink to fit it and their text stays readable.
 const PRINT_WIDTH = 840;
+// A hidden frame has no width at all, and leaves no room between the margins.
+const LEAST_WIDTH = 200;
 
 const redraws = [];
 
@@ -25,7 +27,7 @@ function figure(caption, { keys = [], controls = [], remark }, draw) {
   const redraw = () => holder.replaceChildren(draw(width));
   redraws.push((printing) => {
     const across = holder.closest(".panels") ? 3 : holder.closest(".columns") ? 2 : 1;
-    const wanted = printing ? PRINT_WIDTH / across : holder.clientWidth;
+    const wanted = printing ? PRINT_WIDTH / across : Math.max(holder.clientWidth, LEAST_WIDTH);
     if (wanted === width) return;
     width = wanted;
     redraw();
@@ -117,8 +119,13 @@ function chart(width, { x, y, height = 270, rows = Math.floor(height / 50), grid
 
 /** Shows the `title` of the point nearest to the pointer. */
 function hover(points, { x, y, title }, pointer = Plot.pointer) {
-  return Plot.tip(points, pointer({ x, y, title, lineWidth: 40, maxRadius: 60 }));
+  // A line of steps has a value everywhere, however far its last step lies.
+  const maxRadius = pointer === Plot.pointerX ? Infinity : 60;
+  return Plot.tip(points, pointer({ x, y, title, lineWidth: 40, maxRadius }));
 }
+
+/** The target, for a chart of best values. Under noise those are samples, and only a mean can reach it. */
+const drawnTarget = (data) => (data.noisy ? null : data.target);
 
 /** A dashed, labelled line across a chart. */
 function levelLine(place, text) {
@@ -132,6 +139,12 @@ function levelLine(place, text) {
       fill: BLACK,
     }),
   ];
+}
+
+/** Whether lines have all but reached their ends so early that a linear axis would show one stroke. */
+function settlesEarly(lines, { evaluation, place }, last) {
+  const settled = (line) => line.find((point) => Math.abs(place(point) - place(line.at(-1))) < 0.02);
+  return d3.max(lines.map(settled).filter(Boolean), evaluation) < last / 10;
 }
 
 /** The control that makes the axis of evaluations logarithmic, and that axis. */

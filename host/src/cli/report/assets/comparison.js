@@ -12,6 +12,8 @@ function comparisonPage(data) {
   });
   const algorithms = data.algorithms.map(styled).filter(({ runs }) => runs.length > 0);
   const [titles, ...body] = rows;
+  const tuned = data.algorithms.filter(({ params }) => params.length > 0);
+  const paramsRow = ({ name, params }) => [wrapping(name), element("code.wrap", params.join(", "))];
   const figures = () => [
     convergenceFigure(data, algorithms),
     finalFigure(data, algorithms),
@@ -27,11 +29,15 @@ function comparisonPage(data) {
     section(
       "standings",
       "Standings",
-      table([titles, ...body.map(([name, ...cells]) => [wrapping(name), ...cells])]),
+      wideTable([titles, ...body.map(([name, ...cells]) => [wrapping(name), ...cells])]),
       note(["Evaluations and time are medians of the runs.", ...notes].join(" ").replaceAll("`", "")),
     ),
     algorithms.length > 0 && section("charts", "Charts", figures()),
-    provenance(data, "The study, as one of the runs recorded it. The others differ in their seed and algorithm."),
+    provenance(
+      data,
+      tuned.length > 0 && [element("h3", "Parameters"), table([["algorithm", "set to"], ...tuned.map(paramsRow)])],
+      note("The study, as the first run recorded it. The others differ in their seed and algorithm."),
+    ),
   ];
 }
 
@@ -39,7 +45,8 @@ function comparisonPage(data) {
 function closingAxis(data, values) {
   const best = (data.maximize ? d3.max : d3.min)(finite(values));
   const gap = (value) => Math.min(Math.abs(value - best), Number.MAX_VALUE);
-  const gaps = logAxis(`distance from the best ${data.objective}, ${rounded(best)}`, finite(values).map(gap));
+  const origin = best === data.target ? "the target" : `the best ${data.objective}`;
+  const gaps = logAxis(`distance from ${origin}, ${rounded(best)}`, finite(values).map(gap));
   const plain = fittingAxis(data.objective, values, best);
   const medians = finite(data.algorithms.map(({ quartiles }) => quartiles[1]));
   const crowded = medians.filter((median) => Math.abs(plain.at(median) - plain.at(best)) < 0.02).length > 1;
@@ -50,16 +57,19 @@ function closingAxis(data, values) {
 function convergenceFigure(data, algorithms) {
   const values = algorithms.flatMap(({ curve }) => curve.flat());
   if (finite(values).length === 0) return note("Too few runs found a feasible point to draw their convergence.");
-  const [xControl, xAxis] = evaluationControl(data.moments.at(-1), false);
-  const [yControl, yAxis] = closingAxis(data, [...values, data.target]);
+  const [target, last] = [drawnTarget(data), data.moments.at(-1)];
+  const [yControl, yAxis] = closingAxis(data, [...values, target]);
+  const pointsOf = ({ name, curve }) =>
+    curve.map((quartiles, index) => ({ name, quartiles, moment: data.moments[index] }));
+  const medians = algorithms.map((each) => pointsOf(each).filter(({ quartiles }) => quartiles[1] !== null));
+  const readers = { evaluation: ({ moment }) => moment, place: ({ quartiles }) => yAxis().at(quartiles[1]) };
+  const [xControl, xAxis] = evaluationControl(last, settlesEarly(medians, readers, last));
   const remark = [
     "Lines are medians, and bands reach from the lower to the upper quartile. A line starts once over half the runs are feasible.",
     data.noisy && "The model is noisy: these are the best single samples, which are partly luck.",
   ]
     .filter(Boolean)
     .join(" ");
-  const pointsOf = ({ name, curve }) =>
-    curve.map((quartiles, index) => ({ name, quartiles, moment: data.moments[index] }));
   const title = ({ name, moment, quartiles: [lower, median, upper] }) =>
     `${name} after ${counted(moment, "evaluation")}\nmedian ${exact(median)}\nquartiles ${rounded(lower)} .. ${rounded(upper)}`;
   return figure("Best value so far", { keys: algorithms, controls: [xControl, yControl], remark }, (width) => {
@@ -82,7 +92,7 @@ function convergenceFigure(data, algorithms) {
           fillOpacity: 0.16,
         }),
       ),
-      data.target === null ? [] : levelLine(y.at(data.target), "target"),
+      target === null ? [] : levelLine(y.at(target), "target"),
       algorithms.map((each) =>
         Plot.line(pointsOf(each), { ...place, stroke: each.colour, strokeDasharray: each.dash, strokeWidth: 2 }),
       ),

@@ -34,6 +34,15 @@ function table([titles, ...rows]) {
   return element(rows.length > 20 ? "div.table.long" : "div.table", grid);
 }
 
+/** A table with too many columns for a narrow screen, where each row becomes a list of titled cells. */
+function wideTable(rows) {
+  const holder = table(rows);
+  const titles = holder.querySelectorAll("th");
+  holder.querySelectorAll("td").forEach((cell) => (cell.dataset.title = titles[cell.cellIndex].textContent));
+  holder.classList.add("wide");
+  return holder;
+}
+
 /** A number with every digit that it needs to read back exactly. Text stays as it is. */
 function exact(value) {
   if (typeof value !== "number") return value ?? "-";
@@ -54,7 +63,7 @@ const cut = (text, length) => (text.length > length ? `${text.slice(0, length - 
 const aim = (data) => `${data.maximize ? "Maximising" : "Minimising"} ${data.objective}`;
 
 /** The study and the plugins, which are all that is needed to repeat a run. */
-function provenance(data, advice) {
+function provenance(data, ...advice) {
   const file = ({ path, sha256 }) => element("code.wrap", `${path}  ${sha256}`);
   const plugins = d3.groups(data.plugins, ({ kind, name, files }) => JSON.stringify([kind, name, files]));
   const rows = plugins
@@ -68,8 +77,8 @@ function provenance(data, advice) {
   return section(
     "provenance",
     "To repeat it",
-    table([["plugin", "name", "version", "files and their SHA-256"], ...rows]),
-    note(advice),
+    wideTable([["plugin", "name", "version", "files and their SHA-256"], ...rows]),
+    ...advice,
     element("pre", data.study),
   );
 }

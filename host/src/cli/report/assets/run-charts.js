@@ -69,11 +69,11 @@ function dots(data, points, place) {
 
 /** A value of the best point so far, as steps that go on to the run's end. */
 function stepFigure(data, caption, steps, { y, value, colour, level, remark }) {
-  // Steps that all come early would be one stroke on a linear axis.
-  const [control, xAxis] = evaluationControl(data.last, steps.at(-1).evaluation < data.last / 10);
+  const readers = { evaluation: (step) => step.evaluation, place: (step) => y.at(value(step)) };
+  const [control, xAxis] = evaluationControl(data.last, settlesEarly([steps], readers, data.last));
   return figure(caption, { controls: [control], remark }, (width) => {
     const x = xAxis();
-    const place = { x: (step) => x.at(step.evaluation), y: (step) => y.at(value(step)) };
+    const place = { x: (step) => x.at(step.evaluation), y: readers.place };
     return chart(
       width,
       { x, y },
@@ -97,12 +97,11 @@ function progressFigures(data) {
   const feasible = data.trace.filter((step) => step.violation === 0);
   const steps = feasible.length > 0 ? feasible : data.trace;
   const [values, final] = [steps.map((step) => step.objective), steps.at(-1).objective];
-  const y = fittingAxis(data.objective, [...values, data.target], final);
+  const level = drawnTarget(data);
+  const y = fittingAxis(data.objective, [...values, level], final);
   const caption = feasible.length > 0 ? "Best value so far" : "Value at the least violating point so far";
   const remark = data.noisy && "The model is noisy: this is the best single sample, which is partly luck.";
-  figures.push(
-    stepFigure(data, caption, steps, { y, value: (step) => step.objective, colour: BLUE, level: data.target, remark }),
-  );
+  figures.push(stepFigure(data, caption, steps, { y, value: (step) => step.objective, colour: BLUE, level, remark }));
 
   // A value that settles away from zero shows its late progress only as a distance from where it ends.
   const gap = (step) => Math.min(Math.abs(step.objective - final), Number.MAX_VALUE);

@@ -18,7 +18,17 @@ function runPage(data) {
     ...data.lists.map(listSection),
     data.failed > 0 && failureSection(data),
     data.evaluations > 0 && workerSection(data),
-    provenance(data, "Save this study beside the files above, and give it to optiplug run."),
+    provenance(data, ...repeatAdvice(data)),
+  ];
+}
+
+function repeatAdvice({ changes }) {
+  if (changes.length === 0) return [note("Save this study beside the files above, and give it to optiplug run.")];
+  const row = ([after, change]) => [whole(after), element("code.wrap", change)];
+  return [
+    element("h3", "Changes on resuming"),
+    table([["after evaluation", "change"], ...changes.map(row)]),
+    note("This is the study as it was last resumed. To repeat the run, make the same changes at the same evaluations."),
   ];
 }
 
@@ -46,6 +56,7 @@ function runHeader(data) {
       !answer && ` ${lack}`,
     ),
     data.error && element("pre", data.error),
+    data.changes.length > 0 && note("It was resumed with changes, which are listed at the end of this page."),
     data.rejected > 0 &&
       note(
         `Points kept from the model by hard constraints, or by constraints without a value: ${whole(data.rejected)}.`,
@@ -110,6 +121,8 @@ function answerSection({ answer, status }) {
           ["constraint", "value", "margin", ""],
           constraintRow,
         ),
+        constraints.count > 0 &&
+          note("A margin is the distance from the nearer limit. A formula's value is its left side minus its right."),
         part("answer-outputs", "Outputs", outputs, ["name", "value"], ([name, value]) => [
           wrapping(name),
           exact(value),
@@ -142,7 +155,7 @@ function listSection({ name, count, rows }, index) {
   return section(
     `list-${index}`,
     `Reported by the algorithm: ${name}`,
-    table([["objective", "variables", "note"], ...rows.map(row)]),
+    wideTable([["objective", "variables", "note"], ...rows.map(row)]),
     count > rows.length && note(`The best ${rows.length} of ${whole(count)}; optiplug show --json prints all.`),
   );
 }
@@ -166,7 +179,7 @@ function failureSection(data) {
       "p",
       `${whole(data.failed)} of ${counted(data.evaluations, "evaluation")} gave no result (${percent(data.failed / data.evaluations)}).`,
     ),
-    table([["count", "status", "cause", "first at", "only within"], ...data.causes.map(row)]),
+    wideTable([["count", "status", "cause", "first at", "only within"], ...data.causes.map(row)]),
     recorded < data.failed && note(`The other ${whole(data.failed - recorded)} were not recorded.`),
     data.charted.length > 0 && failureMap(data),
     shown < recorded && note(`The chart shows a random ${whole(shown)} of the failures; the table counts all.`),

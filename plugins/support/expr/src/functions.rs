@@ -17,14 +17,18 @@ pub(crate) enum Function {
     Ternary(fn(&mut Builder, &Value, &Value, &Value) -> Built),
     /// Of all the elements of any number of arguments.
     Reduction(fn(&mut Builder, &Value) -> Built),
+    /// Of the elements of a single argument, or else of several arguments element by element.
+    /// The number is the operator's neutral one, with which `hypot` of a single value drops its sign.
+    Combining(Operator, f64),
     /// A random number: in standard form without arguments, or shifted and scaled by two.
     Random(Draw),
 }
 
-use Function::{Binary, Random, Reduction, Ternary, Unary};
+use Function::{Binary, Combining, Random, Reduction, Ternary, Unary};
 
 const MIN: Operator = Operator::Call(f64::min);
 const MAX: Operator = Operator::Call(f64::max);
+const HYPOT: Operator = Operator::Call(f64::hypot);
 /// The remainder with the sign of the divisor.
 pub(crate) const MODULO: Operator = Operator::Call(|a, b| {
     let remainder = a % b;
@@ -37,13 +41,13 @@ pub(crate) const FUNCTIONS: &[(&str, Function)] = &[
     ("exp", Unary(f64::exp)),
     ("log", Unary(f64::ln)),
     ("sin", Unary(f64::sin)),
-    ("min", Reduction(|code, all| code.reduce(MIN, all))),
-    ("max", Reduction(|code, all| code.reduce(MAX, all))),
+    ("min", Combining(MIN, f64::INFINITY)),
+    ("max", Combining(MAX, f64::NEG_INFINITY)),
     ("sum", Reduction(|code, all| code.reduce(Operator::ADD, all))),
     ("prod", Reduction(|code, all| code.reduce(Operator::MULTIPLY, all))),
     ("mean", Reduction(mean)),
     ("norm", Reduction(norm)),
-    ("hypot", Reduction(norm)),
+    ("hypot", Combining(HYPOT, 0.0)),
     ("cbrt", Unary(f64::cbrt)),
     ("expm1", Unary(f64::exp_m1)),
     ("ln", Unary(f64::ln)),
@@ -90,12 +94,21 @@ impl Function {
             (Binary(f), [a, b]) => return f(code, a, b),
             (Ternary(f), [a, b, c]) => return f(code, a, b, c),
             (Reduction(f), [_, ..]) => return join(code, arguments).and_then(|all| f(code, &all)),
+            (Combining(operator, neutral), [all]) => {
+                let total = code.reduce(operator, all)?;
+                return code.binary(operator, &total, &Value::known(neutral));
+            }
+            (Combining(operator, _), [first, rest @ ..]) => {
+                return rest
+                    .iter()
+                    .try_fold(first.clone(), |so_far, next| code.binary(operator, &so_far, next));
+            }
             (Random(draw), []) => return random(code, draw, &Value::known(0.0), &Value::known(1.0)),
             (Random(draw), [a, b]) => return random(code, draw, a, b),
             (Unary(_), _) => "1 argument",
             (Binary(_), _) => "2 arguments",
             (Ternary(_), _) => "3 arguments",
-            (Reduction(_), _) => "at least 1 argument",
+            (Reduction(_) | Combining(..), _) => "at least 1 argument",
             (Random(_), _) => "2 arguments or none",
         };
         Err(format!("`{name}` takes {expected}, not {}", arguments.len()))
@@ -114,7 +127,7 @@ fn mean(code: &mut Builder, all: &Value) -> Built {
 }
 
 fn norm(code: &mut Builder, all: &Value) -> Built {
-    let length = code.reduce(Operator::Call(f64::hypot), all)?;
+    let length = code.reduce(HYPOT, all)?;
     code.unary(f64::abs, &length)
 }
 

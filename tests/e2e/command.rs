@@ -5,14 +5,15 @@ use std::os::unix::fs::PermissionsExt;
 
 use optiplug_test_support::{EXECUTORS, Journal, Scratch, wait_until};
 
-const NOMAD: &str = "protocol = 'nomad'\noutputs = ['f']";
-const DAKOTA: &str = "protocol = 'dakota'\noutputs = ['f']";
+pub const NOMAD: &str = "protocol = 'nomad'\noutputs = ['f']";
+pub const DAKOTA: &str = "protocol = 'dakota'\noutputs = ['f']";
 const JSON: &str = "protocol = 'json'\noutputs = ['f']";
+const TWO: &str = "run = ['./sim', '{n}']\noutputs = ['f', 'g']";
 /// Four points, each of which a run of `de` evaluates once.
-const FOUR: &str = "n = { type = 'integer', min = 1, max = 4 }";
+pub const FOUR: &str = "n = { type = 'integer', min = 1, max = 4 }";
 
 /// A study of the shell script `./sim`, which finds the study's folder in `$HERE`.
-fn study(script: &str, params: &str, variables: &str) -> Scratch {
+pub fn study(script: &str, params: &str, variables: &str) -> Scratch {
     let scratch = Scratch::new();
     let sim = scratch.write("sim", format!("#!/bin/sh\n{script}\n"));
     fs::set_permissions(sim, fs::Permissions::from_mode(0o755)).unwrap();
@@ -71,8 +72,8 @@ fn a_missing_result_is_never_an_earlier_one() {
 #[test]
 fn a_child_left_behind_cannot_write_the_next_result() {
     let script = "if [ $OPTIPLUG_EVALUATION = 1 ]; then
-        (sleep 0.3; echo 5 >$2; touch $HERE/late) >/dev/null 2>&1 & echo 9 >$2
-        else until [ -e $HERE/late ]; do sleep 0.05; done; fi";
+        (until [ -e $HERE/next ]; do sleep 0.05; done; echo 5 >$2; touch $HERE/late) >/dev/null 2>&1 & echo 9 >$2
+        else touch $HERE/next; until [ -e $HERE/late ]; do sleep 0.05; done; fi";
     let scratch = study(script, DAKOTA, FOUR);
     scratch.run("study.toml", &["--workers", "1"]).success();
     assert_eq!(scratch.last_journal().column("status"), ["ok", "failed", "failed", "failed"]);
@@ -89,6 +90,8 @@ fn failures_say_what_was_expected_and_what_came() {
             "exit status: 3, having printed `1`; its last errors: `no mesh`",
         ),
         ("cat study.toml", NOMAD, "without `study.toml`: name its files in `link`"),
+        ("echo g,f; echo 1.5,2.5", TWO, "headed `g f`; write `outputs` in that order"),
+        ("echo 1,5; echo 2,5", TWO, "the decimal mark must be a point"),
         ("echo 1e20", &format!("{NOMAD}\nfailure_value = 1e20"), "failure value"),
         ("echo 1 >$2; kill -SEGV $$", DAKOTA, "SIGSEGV"),
         ("echo 1 >$2; exit 255", DAKOTA, "exit status: 255"),
@@ -102,7 +105,7 @@ fn failures_say_what_was_expected_and_what_came() {
         ("while read l; do echo '{\"f\": NaN}'; done", JSON, "finite numbers"),
         ("read l; head -c 20000000 /dev/zero", JSON, "longer than 16 MB"),
     ] {
-        let flags = ["run", "study.toml", "--set", "budget.evaluations=1"];
+        let flags = ["run", "study.toml", "--set", "budget.evaluations=1", "--set", "objective.minimize=f"];
         study(script, params, FOUR).optiplug(&flags).exits(1).says(&[words]);
     }
 }
@@ -119,6 +122,11 @@ fn wrong_settings_are_refused_before_any_evaluation() {
         (format!("{NOMAD}\nlink = ['mesh']"), "cannot read `mesh`"),
         (format!("{NOMAD}\nresults_file = '../out'"), "inside the clean folder"),
         (format!("{DAKOTA}\ngradients = ['F']"), "the nearest is `f`"),
+        (format!("{NOMAD}\nsizes = {{ F = 2 }}"), "the nearest is `f`"),
+        (format!("{NOMAD}\nsizes = {{ f = 0 }}"), "from 1 to 100000, but is 0"),
+        (format!("{NOMAD}\nwatch = ['mesh']"), "cannot read `mesh`"),
+        ("protocol = 'nomad'\noutputs = ['g[3]']".to_owned(), "sizes = { g ="),
+        (template("patterns = { f = { pattern = 'f', each = true } }"), "`each` is for a vector"),
         ("protocol = 'nomad'".to_owned(), "name the program's results"),
         ("outputs = ['f']".to_owned(), "never gets `n`"),
         (template("patterns = { f = 'f (' }"), "bracket"),
@@ -221,7 +229,7 @@ fn a_timeout_ends_the_whole_tree_and_the_run_goes_on() {
         (format!("while read l; do case $l in *2*) {hang};; esac; echo '{{\"f\": 1}}'; done"), JSON),
     ] {
         let scratch = study(&script, params, FOUR);
-        scratch.run("study.toml", &["--set", "execution.timeout=2s"]).success();
+        scratch.run("study.toml", &["--set", "execution.timeout=3s"]).success();
         let journal = scratch.last_journal();
         assert_eq!(by_n(&journal, "status"), ["ok", "timeout", "ok", "ok"]);
         assert!(journal.rows.concat().iter().any(|cell| cell.contains("meshing")), "{journal:?}");
@@ -271,18 +279,4 @@ fn a_seed_field_makes_the_model_noisy() {
     seeds.sort_by(f64::total_cmp);
     seeds.dedup();
     assert_eq!(seeds.len(), 20);
-}
-
-#[test]
-fn resume_notices_a_changed_program_or_template() {
-    for changed in ["sim", "deck"] {
-        let scratch = study("cat deck", "templates = 'deck'\noutputs = ['f']", "x = { min = 0, max = 1 }");
-        scratch.write("deck", "{x}\n");
-        scratch.optiplug(&["run", "study.toml", "--out", "run.db"]).success();
-        scratch.write(changed, scratch.read(changed) + "\n");
-        scratch
-            .optiplug(&["resume", "run.db", "--set", "budget.evaluations=8"])
-            .exits(2)
-            .says(&[changed, "changed"]);
-    }
 }

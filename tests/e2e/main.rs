@@ -12,6 +12,8 @@ mod cluster;
 mod collision;
 mod command;
 mod command_drivers;
+mod command_files;
+mod command_vectors;
 mod compare;
 mod crashes;
 mod de;

@@ -1,5 +1,6 @@
 //! The clean folder in which a program runs.
 
+use std::ffi::OsString;
 use std::os::unix::fs::symlink;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
@@ -44,6 +45,9 @@ impl Contents {
             }
             contents.add("link", place(name), Source::Link(source))?;
         }
+        for name in &settings.watch {
+            watch(&settings.study.join(name), setup).map_err(|error| unreadable("watch", name, error))?;
+        }
         for (target, name) in templates(settings.templates.as_ref())? {
             let source = settings.study.join(&name);
             let bytes = read_template(&source).map_err(|error| unreadable("templates", &name, error))?;
@@ -56,6 +60,11 @@ impl Contents {
         Ok(contents)
     }
 
+    /// Adds a copy of the study's file `source`, which is an argument of the program.
+    pub fn add_argument(&mut self, source: PathBuf, target: PathBuf) {
+        self.0.push((target, Source::Copy(source)));
+    }
+
     fn add_copy(&mut self, source: PathBuf, target: PathBuf, setup: &mut Setup) -> io::Result<()> {
         if !source.metadata()?.is_dir() {
             setup.add_file(&source);
@@ -66,9 +75,7 @@ impl Contents {
             return Err(io::Error::other("name the files in it, or give its own name"));
         }
         self.0.push((target.clone(), Source::Folder));
-        let mut names =
-            fs::read_dir(&source)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
-        names.sort();
+        let names = sorted_names(&source)?;
         names.iter().try_for_each(|name| self.add_copy(source.join(name), target.join(name), setup))
     }
 
@@ -130,6 +137,26 @@ impl Contents {
         }
         Ok(folder)
     }
+}
+
+fn sorted_names(folder: &Path) -> io::Result<Vec<OsString>> {
+    let mut names =
+        fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+    names.sort();
+    Ok(names)
+}
+
+/// Tells the host of a file, or of those in a folder. Hidden ones and Python's cache change by themselves.
+fn watch(path: &Path, setup: &mut Setup) -> io::Result<()> {
+    let kind = path.metadata()?.file_type();
+    if kind.is_file() {
+        setup.add_file(path);
+    }
+    if !kind.is_dir() {
+        return Ok(());
+    }
+    let is_own = |name: &&OsString| !name.as_encoded_bytes().starts_with(b".") && *name != "__pycache__";
+    sorted_names(path)?.iter().filter(is_own).try_for_each(|name| watch(&path.join(name), setup))
 }
 
 /// Makes the folders between `folder` and its file `name`.

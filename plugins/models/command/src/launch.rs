@@ -11,7 +11,7 @@ use std::process::Command;
 use optiplug_sdk::{Error, Result, Setup};
 
 use crate::capture::Window;
-use crate::folder::inside;
+use crate::folder::{Contents, inside};
 use crate::process::Process;
 use crate::settings::{Protocol, Settings};
 use crate::template::{Field, Fields, Filling, Template};
@@ -21,42 +21,49 @@ use crate::text::quote_end;
 const MISSING_FILE: [&str; 5] = ["No such file", "not found", "annot open", "an't open", "does not exist"];
 /// The most words of a program's complaints that are looked up as files.
 const WORDS_TRIED: usize = 200;
+/// The endings of files that an interpreter runs.
+const SCRIPT_ENDINGS: [&str; 13] =
+    ["py", "jl", "sh", "bash", "r", "m", "pl", "rb", "js", "lua", "tcl", "awk", "jar"];
 
 pub(crate) struct Launcher {
     /// As the study names it.
     pub name: String,
     program: PathBuf,
     arguments: Vec<Template>,
-    environment: BTreeMap<String, String>,
+    /// Whether the program is a shell script without a `#!` line.
+    needs_shell: bool,
+    environment: BTreeMap<String, OsString>,
     study: PathBuf,
     /// Whether the program runs in a clean folder, and not in the study's.
     clean: bool,
 }
 
 impl Launcher {
-    /// An argument that names a file of the study gets its full path, unless it `is_local` to the clean folder.
+    /// Adds the study's files among the arguments to `contents`, except one that `is_written` in each evaluation.
     pub fn new(
         setup: &mut Setup,
         settings: &Settings,
         fields: &Fields,
-        is_local: impl Fn(&Path) -> bool,
+        contents: &mut Contents,
+        is_written: impl Fn(&Path) -> bool,
     ) -> Result<Self> {
         let name = settings.run[0].clone();
-        let program = locate(&name, settings).map_err(|why| Error::bad_param("run", why))?;
-        // A program from PATH is usually an interpreter, which differs between the nodes of a cluster.
-        if name.contains('/') {
+        let environment = environment(settings);
+        let program =
+            locate(&name, &settings.study, &environment).map_err(|why| Error::bad_param("run", why))?;
+        // A program from elsewhere in PATH is usually an interpreter, which differs between the nodes of a cluster.
+        if name.contains('/') || program == settings.study.join(&name) {
             setup.add_file(&program);
         }
+        // NOMAD and Dakota both hand such a script to the shell, so drivers written for them rely on it.
+        let needs_shell = matches!(settings.protocol, Protocol::Nomad | Protocol::Dakota)
+            && beginning(&program).is_ok_and(|start| !start.starts_with(b"#!") && !start.contains(&0));
         let mut arguments = Vec::new();
         for argument in &settings.run[1..] {
-            let file = settings.study.join(argument);
-            arguments.push(if file.is_file() && !is_local(Path::new(argument)) {
-                setup.add_file(&file);
-                Template::literal(if settings.clean {
-                    file.into_os_string().into_vec()
-                } else {
-                    argument.clone().into()
-                })
+            let path = Path::new(argument);
+            let is_local = contents.holds(path) || is_written(path);
+            arguments.push(if !is_local && settings.study.join(path).is_file() {
+                Template::literal(pass_file(path, setup, settings, contents).into_os_string().into_vec())
             } else if settings.protocol == Protocol::Deck {
                 Template::parse(argument.as_bytes(), fields)
                     .map_err(|(_, why)| Error::bad_param("run", why))?
@@ -64,8 +71,8 @@ impl Launcher {
                 Template::literal(argument.as_str())
             });
         }
-        let (environment, study) = (settings.environment.clone(), settings.study.clone());
-        Ok(Self { name, program, arguments, environment, study, clean: settings.clean })
+        let study = settings.study.clone();
+        Ok(Self { name, program, arguments, needs_shell, environment, study, clean: settings.clean })
     }
 
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
@@ -85,8 +92,8 @@ impl Launcher {
     /// The program without arguments, set to run in the clean `folder` or in the study's.
     pub fn command(&self, folder: &Path) -> Command {
         let folder = if self.clean { folder } else { &self.study };
-        let mut command = Command::new(&self.program);
-        command.current_dir(folder).env("PWD", folder);
+        let mut command = Command::new(if self.needs_shell { Path::new("/bin/sh") } else { &self.program });
+        command.args(self.needs_shell.then_some(&self.program)).current_dir(folder).env("PWD", folder);
         command
     }
 
@@ -121,6 +128,41 @@ impl Launcher {
     }
 }
 
+/// The path by which the program gets the existing file `name`, which is relative to the study.
+///
+/// A script stays where it is, beside what it imports. Any other file may be the output of an earlier call by hand:
+/// the program gets a copy if it can, and else the file is not watched.
+fn pass_file(name: &Path, setup: &mut Setup, settings: &Settings, contents: &mut Contents) -> PathBuf {
+    let file = settings.study.join(name);
+    let ending = file.extension().unwrap_or_default();
+    let is_script = SCRIPT_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known))
+        || beginning(&file).is_ok_and(|start| start.starts_with(b"#!") || start.starts_with(b"\x7fELF"));
+    let copy = inside(name).filter(|_| settings.clean && !is_script);
+    if is_script || copy.is_some() {
+        setup.add_file(&file);
+    }
+    match copy {
+        Some(target) => contents.add_argument(file, target),
+        None if settings.clean => return file,
+        None => {}
+    }
+    name.to_owned()
+}
+
+/// The variables that the program gets beside the worker's.
+fn environment(settings: &Settings) -> BTreeMap<String, OsString> {
+    let mut environment = BTreeMap::new();
+    // Dakota puts both folders first, so drivers call their helpers by name alone.
+    if settings.protocol == Protocol::Dakota {
+        let inherited = std::env::var_os("PATH").unwrap_or_default();
+        let folders =
+            [".".into(), settings.study.clone()].into_iter().chain(std::env::split_paths(&inherited));
+        environment.extend(std::env::join_paths(folders).map(|path| ("PATH".to_owned(), path)));
+    }
+    environment.extend(settings.environment.iter().map(|(name, value)| (name.clone(), value.into())));
+    environment
+}
+
 /// A file that the program says it misses, and that lies beside the `study` but not in the clean `folder`.
 fn left_behind(printed: &str, study: &Path, folder: &Path) -> Option<PathBuf> {
     let is_quote = |c: char| "'\"`‘’".contains(c);
@@ -133,23 +175,23 @@ fn left_behind(printed: &str, study: &Path, folder: &Path) -> Option<PathBuf> {
 }
 
 /// A name with a slash is relative to the study. Any other is looked up in PATH.
-fn locate(name: &str, settings: &Settings) -> Result<PathBuf, String> {
+fn locate(name: &str, study: &Path, environment: &BTreeMap<String, OsString>) -> Result<PathBuf, String> {
     let is_executable =
         |path: &Path| path.metadata().is_ok_and(|file| file.permissions().mode() & 0o111 != 0);
-    let local = settings.study.join(name.trim_start_matches("./"));
+    let local = study.join(name.trim_start_matches("./"));
     let found = if name.contains('/') {
         Some(local.clone()).filter(|path| path.is_file())
     } else {
-        let own = settings.environment.get("PATH").map(OsString::from);
+        let own = environment.get("PATH").cloned();
         let path = own.or_else(|| std::env::var_os("PATH")).unwrap_or_default();
-        let mut places = std::env::split_paths(&path).map(|folder| settings.study.join(folder).join(name));
+        let mut places = std::env::split_paths(&path).map(|folder| study.join(folder).join(name));
         places.find(|path| path.is_file() && is_executable(path))
     };
     match found {
         Some(path) if !is_executable(&path) => Err(format!(
             "`{name}` is not executable; run `chmod +x` on it, or name its interpreter before it"
         )),
-        Some(path) if has_windows_first_line(&path).unwrap_or(false) => Err(format!(
+        Some(path) if beginning(&path).is_ok_and(|start| has_windows_first_line(&start)) => Err(format!(
             "`{name}` has Windows line ends or a byte-order mark, which spoil its `#!` line; save it without them"
         )),
         Some(path) => Ok(path),
@@ -164,11 +206,16 @@ fn locate(name: &str, settings: &Settings) -> Result<PathBuf, String> {
     }
 }
 
-fn has_windows_first_line(program: &Path) -> io::Result<bool> {
+/// Enough of a file to tell its kind.
+fn beginning(file: &Path) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    std::fs::File::open(program)?.take(256).read_to_end(&mut start)?;
+    std::fs::File::open(file)?.take(256).read_to_end(&mut start)?;
+    Ok(start)
+}
+
+fn has_windows_first_line(start: &[u8]) -> bool {
     let line = start.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    Ok(line.starts_with("\u{feff}#!".as_bytes()) || (line.starts_with(b"#!") && line.ends_with(b"\r")))
+    line.starts_with("\u{feff}#!".as_bytes()) || (line.starts_with(b"#!") && line.ends_with(b"\r"))
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ mod inputs;
 mod keep;
 mod launch;
 mod number;
+mod outputs;
 mod process;
 mod protocol;
 mod scratch;
@@ -19,14 +20,16 @@ mod text;
 #[cfg(test)]
 mod properties;
 
-use optiplug_sdk::{Call, Model, Output, Result, Setup};
+use optiplug_sdk::{Call, Model, Result, Setup};
 
+use outputs::Named;
 use protocol::Driver;
 use settings::Settings;
 
 /// The `command` model.
 pub struct Command {
     driver: Box<dyn Driver>,
+    /// The name of each place in `y`.
     outputs: Vec<String>,
     failure_value: Option<f64>,
 }
@@ -40,11 +43,8 @@ impl Model for Command {
     fn describe(setup: &mut Setup) -> Result<Self> {
         let settings = Settings::read(setup)?;
         let driver = protocol::driver(setup, &settings)?;
-        let outputs: Vec<String> = settings.recorded().cloned().collect();
-        for name in &outputs {
-            let output = Output::recorded(name);
-            setup.add_output(if settings.gradients.contains(name) { output.with_gradient() } else { output });
-        }
+        settings.recorded().for_each(|output| setup.add_output(output.declaration()));
+        let outputs = settings.recorded().flat_map(Named::elements).collect();
         // Programs that share the study's folder may overwrite each other's files.
         if settings.clean {
             setup.thread_safe();

@@ -5,11 +5,12 @@ use proptest::test_runner::RngSeed;
 
 use crate::inputs::Value;
 use crate::number;
+use crate::outputs::Named;
 use crate::protocol::dakota::scientific;
 use crate::protocol::dakota_results::Results;
 use crate::protocol::json::read_answer;
 use crate::protocol::nomad::read_line;
-use crate::protocol::pattern::Pattern;
+use crate::protocol::pattern::{Layout, Pattern};
 use crate::template::{Fields, Filling, Template};
 
 /// A finite number, in one of the spellings of C and Fortran.
@@ -48,8 +49,9 @@ proptest! {
 
     #[test]
     fn a_group_anywhere_in_a_number_finds_all_of_it((value, word) in spelt(), at: usize) {
-        let pattern = Pattern::new(&format!("^f = .{{{}}}(.)", at % word.len()), false).unwrap();
-        prop_assert_eq!(pattern.find(&format!("f = {word} m\n"), "f"), Ok(value));
+        let pattern = Pattern::new(&format!("^f = .{{{}}}(.)", at % word.len()), false, Layout::Each).unwrap();
+        let mut y = [f64::NAN];
+        prop_assert_eq!(pattern.find(&format!("f = {word} m\n"), "f", &mut y).map(|()| y), Ok([value]));
     }
 
     #[test]
@@ -72,11 +74,12 @@ proptest! {
         let (outputs, mut y) = (names(1), [0.0]);
         let causes = [
             read_line(&text, &outputs, &mut y).err(),
-            read_answer(&text, &outputs, &mut y).err(),
+            read_answer(&text, &[Named { name: "f0".into(), size: None, has_gradient: false }], &mut y).err(),
             Results::parse(&text, &outputs, false).err(),
-            Pattern::new("f0|(1)", false).unwrap().find(&text, "f0").err(),
         ];
-        for cause in causes.into_iter().flatten() {
+        let layouts = [Layout::Each, Layout::List, Layout::Column(2)];
+        let found = layouts.map(|layout| Pattern::new("f0|(1)", false, layout).unwrap().find(&text, "f0", &mut [0.0; 2]).err());
+        for cause in causes.into_iter().chain(found).flatten() {
             prop_assert!(cause.len() < 1000 && !cause.contains(char::is_control), "{cause:?}");
         }
     }

@@ -7,10 +7,7 @@ use optiplug_sdk::{Error, Json, Param, Result, Setup};
 use serde_json::Value;
 
 use crate::inputs::{self, Input};
-use crate::text::unknown;
-
-/// The name in `outputs` of a value that is skipped.
-pub(crate) const SKIPPED: &str = "-";
+use crate::outputs::{self, Named};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Protocol {
@@ -46,15 +43,15 @@ pub(crate) struct Settings {
     pub inputs: Vec<Input>,
     pub run: Vec<String>,
     pub protocol: Protocol,
-    pub outputs: Vec<String>,
+    pub outputs: Vec<Named>,
     pub failure_value: Option<f64>,
-    pub gradients: Vec<String>,
     pub environment: BTreeMap<String, String>,
     /// Whether the program runs in a clean folder, and not in the study's.
     pub clean: bool,
     pub templates: Option<Value>,
     pub copy: Vec<String>,
     pub link: Vec<String>,
+    pub watch: Vec<String>,
     pub stdin: Option<String>,
     pub patterns: serde_json::Map<String, Value>,
     pub parameters_file: Option<String>,
@@ -80,17 +77,21 @@ impl Settings {
         let templates = any("templates", "files with {name} fields: a list, or a table of target = template");
         let patterns = any("patterns", "deck: a table of output = the regular expression before its value");
         let environment = any("environment", "a table of further environment variables");
+        let sizes = any("sizes", "a table of output = its length, for those that are vectors");
+        let outputs = setup.param(list("outputs", "the names of the results, in the program's order"));
+        let gradients =
+            setup.param(list("gradients", "dakota, json: the outputs whose gradients the program gives"));
         let order = setup.param(list("order", "the order of the variables; as written if left out"));
         let mut settings = Self {
             run: setup.param(list("run", "the program and its arguments")),
             protocol: setup.option("protocol", &PROTOCOLS, "how values pass to and from the program"),
-            outputs: setup.param(list("outputs", "the names of the results, in the program's order")),
+            outputs: Vec::new(),
             failure_value: setup.param(Param::optional("failure_value").help("a result that means failure")),
-            gradients: setup
-                .param(list("gradients", "dakota, json: the outputs whose gradients the program gives")),
             clean: setup.option("folder", &[("clean", true), ("study", false)], "where the program runs"),
             copy: setup.param(list("copy", "files and folders to copy into the clean folder")),
             link: setup.param(list("link", "files and folders to link into the clean folder")),
+            watch: setup
+                .param(list("watch", "further files and folders that must not change before a resume")),
             stdin: setup
                 .param(text("stdin", "the file in the clean folder that is the program's standard input")),
             parameters_file: setup
@@ -115,17 +116,14 @@ impl Settings {
             patterns: table("patterns", patterns)?,
             templates,
         };
-        if settings.outputs.is_empty() {
-            settings.outputs = settings.patterns.keys().cloned().collect();
-        }
         settings.check_use(&setup.given())?;
-        settings.check_outputs()?;
+        settings.outputs = outputs::gather(outputs, &settings.patterns, &table("sizes", sizes)?, &gradients)?;
         Ok(settings)
     }
 
     /// The outputs that are not skipped.
-    pub fn recorded(&self) -> impl Iterator<Item = &String> {
-        self.outputs.iter().filter(|name| *name != SKIPPED)
+    pub fn recorded(&self) -> impl Iterator<Item = &Named> {
+        self.outputs.iter().filter(|output| output.is_recorded())
     }
 
     /// Refuses a parameter that would have no effect.
@@ -147,32 +145,13 @@ impl Settings {
             None => Ok(()),
         }
     }
-
-    fn check_outputs(&self) -> Result<()> {
-        if self.recorded().next().is_none() {
-            return Err(Error::bad_param(
-                "outputs",
-                "name the program's results, as in outputs = [\"f\", \"g\"]",
-            ));
-        }
-        for (param, names) in
-            [("gradients", Vec::from_iter(&self.gradients)), ("patterns", self.patterns.keys().collect())]
-        {
-            if let Some(name) = names.into_iter().find(|&name| self.recorded().all(|output| output != name)) {
-                return Err(Error::bad_param(param, unknown("output", name, self.recorded())));
-            }
-        }
-        Ok(())
-    }
 }
 
 fn table(param: &str, value: Option<Value>) -> Result<serde_json::Map<String, Value>> {
     match value {
         None => Ok(serde_json::Map::new()),
         Some(Value::Object(table)) => Ok(table),
-        Some(_) => {
-            Err(Error::bad_param(param, format!("write a table, as in {param} = {{ name = \"text\" }}")))
-        }
+        Some(_) => Err(Error::bad_param(param, format!("write a table, as in {param} = {{ name = ... }}"))),
     }
 }
 

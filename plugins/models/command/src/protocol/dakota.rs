@@ -9,7 +9,8 @@ use super::once::{Ended, Exchange};
 use super::{continuous_slots, store_gradient};
 use crate::capture::{LOG_LIMIT, RESULTS_LIMIT, Window};
 use crate::inputs::Value;
-use crate::settings::{SKIPPED, Settings};
+use crate::outputs::{Named, SKIPPED};
+use crate::settings::Settings;
 use crate::template::Filling;
 use crate::text::{counted, quote};
 
@@ -49,14 +50,22 @@ impl Dakota {
             }
         }
         let mut places = 0..;
-        let function = |name: &String| Function {
-            output: (name != SKIPPED).then(|| places.next()).flatten(),
-            has_gradient: settings.gradients.contains(name),
-        };
+        let (mut labels, mut functions) = (Vec::new(), Vec::new());
+        for output in &settings.outputs {
+            for label in labels_of(output) {
+                let place = output.is_recorded().then(|| places.next()).flatten();
+                functions.push(Function { output: place, has_gradient: output.has_gradient });
+                labels.push(label);
+            }
+        }
+        if let Some(label) = labels.iter().find(|label| label.contains(char::is_whitespace)) {
+            let message = format!("a Dakota file cannot hold the blank in {}; rename it", quote(label));
+            return Err(Error::bad_param("outputs", message));
+        }
         let tagged = |(text, i): (&String, usize)| (format!("AC_{i}:{}", settings.run[0]), text.clone());
         Ok(Self {
-            labels: settings.outputs.clone(),
-            functions: settings.outputs.iter().map(function).collect(),
+            labels,
+            functions,
             continuous: continuous_slots(&settings.inputs),
             components: settings.analysis_components.iter().zip(1..).map(tagged).collect(),
             aprepro: settings.aprepro,
@@ -112,10 +121,16 @@ impl Exchange for Dakota {
             }
         }
         text += &self.head("functions", "DAKOTA_FNS", self.labels.len());
-        let differentiated = self.differentiated(call);
-        for (i, label) in self.labels.iter().enumerate() {
-            let code = if differentiated.contains(&i) { VALUE + GRADIENT } else { VALUE };
-            text += &self.line(&format!("ASV_{}:{label}", i + 1), whole(code));
+        let wanted = call.gradient(0).is_some();
+        for ((label, function), i) in self.labels.iter().zip(&self.functions).zip(1..) {
+            let code = if wanted && function.has_gradient { VALUE + GRADIENT } else { VALUE };
+            // Drivers keep functions by label, and write it back, so a skipped one gets Dakota's default.
+            let tag = if label == SKIPPED {
+                format!("ASV_{i}:response_fn_{i}")
+            } else {
+                format!("ASV_{i}:{label}")
+            };
+            text += &self.line(&tag, whole(code));
         }
         text += &self.head("derivative_variables", "DAKOTA_DER_VARS", derivatives.len());
         text.extend(derivatives);
@@ -155,6 +170,14 @@ impl Exchange for Dakota {
             }
         }
         Ok(())
+    }
+}
+
+/// A vector is a field response, whose labels Dakota numbers from 1.
+fn labels_of(output: &Named) -> Vec<String> {
+    match output.size {
+        None => vec![output.name.clone()],
+        Some(size) => (1..=size).map(|number| format!("{}_{number}", output.name)).collect(),
     }
 }
 

@@ -1,7 +1,9 @@
 //! Reads a Dakota results file: values with optional labels, gradients in `[ ]`, Hessians in `[[ ]]`.
 
+use std::collections::{HashMap, HashSet};
+
 use crate::number;
-use crate::settings::SKIPPED;
+use crate::outputs::SKIPPED;
 use crate::text::{counted, quote};
 
 #[derive(Debug, PartialEq)]
@@ -22,11 +24,12 @@ impl Results {
         let opens = |&(at, _): &(usize, &str)| text[..at].chars().next_back().is_none_or(char::is_whitespace);
         let (values, gradients) =
             text.split_at(text.match_indices('[').find(opens).map_or(text.len(), |found| found.0));
-        let values = labelled_values(values, names)?;
+        let known: HashSet<&str> = names.iter().map(String::as_str).filter(|name| *name != SKIPPED).collect();
+        let values = labelled_values(values, names, &known)?;
         if values.len() != names.len() {
             return Err(format!("expected {}, got {}", counted(names.len(), "value"), quote(text)));
         }
-        Ok(Self { values: arrange(&values, names, labeled)?, gradients: bracketed(gradients)? })
+        Ok(Self { values: arrange(&values, names, &known, labeled)?, gradients: bracketed(gradients)? })
     }
 }
 
@@ -34,32 +37,41 @@ fn is_label(word: &str) -> bool {
     word.starts_with(|c: char| !c.is_ascii_digit() && !"+-−.*".contains(c)) && number::parse(word).is_none()
 }
 
-/// Each value, with the word that follows it on its line if that is a label.
-fn labelled_values<'a>(text: &'a str, names: &[String]) -> Result<Vec<(f64, Option<&'a str>)>, String> {
+/// Each value, with its label: any word that follows it on its line, or a `known` one on the next.
+fn labelled_values<'a>(
+    text: &'a str,
+    names: &[String],
+    known: &HashSet<&str>,
+) -> Result<Vec<(f64, Option<&'a str>)>, String> {
     let mut values = Vec::new();
-    for line in text.lines() {
-        let mut words = line.split_whitespace().peekable();
-        while let Some(word) = words.next() {
-            let Some(name) = names.get(values.len()) else {
-                return Err(format!("expected {}, got {}", counted(names.len(), "value"), quote(text)));
-            };
-            values.push((number::read(word, name)?, words.next_if(|word| is_label(word))));
-        }
+    let mut words = text.lines().flat_map(|line| line.split_whitespace().enumerate()).peekable();
+    while let Some((_, word)) = words.next() {
+        let Some(name) = names.get(values.len()) else {
+            return Err(format!("expected {}, got {}", counted(names.len(), "value"), quote(text)));
+        };
+        let label = words.next_if(|&(column, word)| {
+            (column > 0 && is_label(word)) || (known.contains(word) && number::parse(word).is_none())
+        });
+        values.push((number::read(word, name)?, label.map(|(_, word)| word)));
     }
     Ok(values)
 }
 
 /// The values in the order of `names`: by label where the labels are those names, and else by position.
-fn arrange(values: &[(f64, Option<&str>)], names: &[String], labeled: bool) -> Result<Vec<f64>, String> {
+fn arrange(
+    values: &[(f64, Option<&str>)],
+    names: &[String],
+    known: &HashSet<&str>,
+    labeled: bool,
+) -> Result<Vec<f64>, String> {
     let in_place = |i: usize| values[i].1 == Some(&names[i]);
-    let find = |i: usize| {
-        if in_place(i) { Some(&values[i]) } else { values.iter().find(|value| value.1 == Some(&names[i])) }
-    };
-    if let Some(by_label) = (0..names.len()).map(|i| Some(find(i)?.0)).collect() {
+    let labelled: HashMap<&str, f64> =
+        values.iter().filter_map(|&(value, label)| Some((label?, value))).collect();
+    if let Some(by_label) = names.iter().map(|name| labelled.get(name.as_str()).copied()).collect() {
         return Ok(by_label);
     }
     for (i, (name, (_, label))) in names.iter().zip(values).enumerate() {
-        let misplaced = label.is_some_and(|label| names.iter().any(|other| other == label));
+        let misplaced = label.is_some_and(|label| known.contains(label));
         if !in_place(i) && (misplaced || (labeled && name != SKIPPED)) {
             return Err(format!(
                 "expected the label `{name}` on value {}, got {}",
@@ -101,7 +113,9 @@ mod tests {
 
     #[test]
     fn values_are_read_by_label_or_by_position() {
-        for text in ["1 2", "1.0D0 f\n2 g[0]\n", "  1 obj_fn\n\n2\n", "2 g[0]\n1 f", "1 f 2 g[0]"] {
+        for text in
+            ["1 2", "1.0D0 f\n2 g[0]\n", "  1 obj_fn\n\n2\n", "2 g[0]\n1 f", "1 f 2 g[0]", "2\ng[0]\n1\nf"]
+        {
             assert_eq!(
                 parse(text, false),
                 Ok(Results { values: vec![1.0, 2.0], gradients: vec![] }),

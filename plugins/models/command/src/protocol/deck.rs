@@ -2,59 +2,103 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use optiplug_sdk::{Call, Error, Result};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::nomad::read_line;
+use super::nomad::read_words;
 use super::once::{Ended, Exchange};
-use super::pattern::Pattern;
+use super::pattern::{Layout, Pattern};
+use super::series::values_in;
 use crate::capture::{Capture, RESULTS_LIMIT, Window};
+use crate::outputs::Named;
 use crate::settings::Settings;
+use crate::text::quote;
 
 /// The long form of an entry of `patterns`.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a pattern in quotes, or a table with `pattern`")]
 struct Written {
     pattern: String,
     file: Option<PathBuf>,
     #[serde(default)]
     first: bool,
+    #[serde(default)]
+    each: bool,
+    column: Option<NonZero<usize>>,
+}
+
+/// Where one output stands.
+struct Place {
+    output: Named,
+    pattern: Pattern,
+    /// Its own file, if it has one.
+    file: Option<PathBuf>,
+}
+
+impl Place {
+    fn new(output: &Named, settings: &Settings) -> Result<Self, String> {
+        let written = match settings.patterns.get(&output.name) {
+            Some(Value::String(pattern)) => Written { pattern: pattern.clone(), ..Written::default() },
+            Some(other) => Written::deserialize(other).map_err(|error| error.to_string())?,
+            None => return Err("this output has no pattern".to_owned()),
+        };
+        if written.file.is_some() && !settings.clean {
+            return Err("`file` needs folder = \"clean\"".to_owned());
+        }
+        let layout = match (written.each, written.column, output.size) {
+            (true, Some(_), _) => return Err("give `each` or `column`, not both".to_owned()),
+            (true, None, None) => return Err("`each` is for a vector; give its length in `sizes`".to_owned()),
+            (false, Some(column), _) => Layout::Column(column.get()),
+            (false, None, Some(2..)) => Layout::List,
+            (_, None, _) => Layout::Each,
+        };
+        let pattern = Pattern::new(&written.pattern, written.first, layout)?;
+        Ok(Self { output: output.clone(), pattern, file: written.file })
+    }
 }
 
 pub(crate) struct Deck {
-    outputs: Vec<String>,
-    /// For each output its pattern, and its own file if it has one. Empty if the last line holds the results.
-    patterns: Vec<(Pattern, Option<PathBuf>)>,
+    /// Empty if there are no patterns.
+    places: Vec<Place>,
+    /// The name of each word of results that have no patterns.
+    words: Vec<String>,
 }
 
 impl Deck {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let compile = |output: &String| {
-            let written = match settings.patterns.get(output) {
-                Some(Value::String(pattern)) => {
-                    Written { pattern: pattern.clone(), file: None, first: false }
-                }
-                Some(other) => Written::deserialize(other).map_err(|error| error.to_string())?,
-                None => return Err("this output has no pattern".to_owned()),
-            };
-            if written.file.is_some() && !settings.clean {
-                return Err("`file` needs folder = \"clean\"".to_owned());
+        let place = |output: &Named| {
+            Place::new(output, settings)
+                .map_err(|why| Error::bad_param("patterns", format!("`{}`: {why}", output.name)))
+        };
+        let places = settings.recorded().filter(|_| !settings.patterns.is_empty()).map(place);
+        let words = settings.outputs.iter().flat_map(Named::elements).collect();
+        Ok(Self { places: places.collect::<Result<_>>()?, words })
+    }
+
+    /// Reads the last line, or else all lines if together they hold just the outputs.
+    fn read_plain(&self, text: &str, y: &mut [f64]) -> Result<(), String> {
+        let count = self.words.len();
+        let last = values_in(text.trim_end().lines().next_back().unwrap_or(""), count);
+        let heading = values_in(text.trim_start().lines().next().unwrap_or(""), count);
+        let names_outputs =
+            heading.len() == count && self.words.iter().all(|word| heading.contains(&word.as_str()));
+        if names_outputs && heading != self.words {
+            return Err(format!(
+                "the results are headed {}; write `outputs` in that order",
+                quote(&heading.join(" "))
+            ));
+        }
+        if last.len() < count {
+            let all: Vec<&str> = text.lines().flat_map(|line| values_in(line, 1)).take(count + 1).collect();
+            if all.len() == count {
+                return read_words(&all, &self.words, y);
             }
-            Ok((Pattern::new(&written.pattern, written.first)?, written.file))
-        };
-        let named = |output| {
-            compile(output).map_err(|why| Error::bad_param("patterns", format!("`{output}`: {why}")))
-        };
-        let patterns = settings.recorded().filter(|_| !settings.patterns.is_empty()).map(named);
-        let outputs = if settings.patterns.is_empty() {
-            settings.outputs.clone()
-        } else {
-            settings.recorded().cloned().collect()
-        };
-        Ok(Self { outputs, patterns: patterns.collect::<Result<_>>()? })
+        }
+        read_words(&last, &self.words, y).map_err(|cause| format!("{cause} (the last line of the results)"))
     }
 
     /// The text of `file` or of standard output, and whether its beginning is missing.
@@ -70,28 +114,26 @@ impl Exchange for Deck {
     }
 
     fn files(&self) -> Vec<&Path> {
-        self.patterns.iter().filter_map(|(_, file)| file.as_deref()).collect()
+        self.places.iter().filter_map(|place| place.file.as_deref()).collect()
     }
 
-    fn read(&self, ended: &Ended, _: &mut Call, y: &mut [f64]) -> Result<(), String> {
-        if self.patterns.is_empty() {
-            let (text, _) = self.text(ended, ended.results_file)?;
-            return read_line(text.trim_end().lines().next_back().unwrap_or(""), &self.outputs, y)
-                .map_err(|cause| format!("{cause} (the last line of the results)"));
+    fn read(&self, ended: &Ended, _: &mut Call, mut y: &mut [f64]) -> Result<(), String> {
+        if self.places.is_empty() {
+            return self.read_plain(&self.text(ended, ended.results_file)?.0, y);
         }
         let mut texts = HashMap::new();
-        for ((value, output), (pattern, file)) in y.iter_mut().zip(&self.outputs).zip(&self.patterns) {
+        for Place { output, pattern, file } in &self.places {
             let file = file.as_deref().or(ended.results_file);
             let (text, cut) = match texts.entry(file) {
                 Entry::Occupied(read) => read.into_mut(),
                 Entry::Vacant(unread) => unread.insert(self.text(ended, file)?),
             };
             let found = if *cut && pattern.first {
-                Err(format!("the first match for `{output}` is unknown"))
+                Err(format!("the first match for `{}` is unknown", output.name))
             } else {
-                pattern.find(text, output)
+                pattern.find(text, &output.name, output.take(&mut y))
             };
-            *value = found.map_err(|cause| {
+            found.map_err(|cause| {
                 let place = file.map_or("standard output".to_owned(), |name| format!("`{}`", name.display()));
                 let limit = format!(", of which the last {} MB are read", RESULTS_LIMIT >> 20);
                 format!("{cause} (in {place}{})", if *cut { &limit } else { "" })

@@ -11,11 +11,12 @@ use crate::folder::Contents;
 use crate::inputs::{self, Input};
 use crate::keep::Keeper;
 use crate::launch::Launcher;
+use crate::outputs::Named;
 use crate::process::Process;
 use crate::scratch::Scratch;
 use crate::settings::Settings;
 use crate::template::{Fields, Filling, short_seed};
-use crate::text::quote;
+use crate::text::{counted, quote};
 
 const SEED: &str = "seed";
 const GRADIENTS: &str = "gradients";
@@ -35,9 +36,7 @@ enum Fault {
 
 pub(crate) struct Server {
     inputs: Vec<Input>,
-    outputs: Vec<String>,
-    /// The places in `y` of the outputs that have gradients.
-    differentiable: Vec<usize>,
+    outputs: Vec<Named>,
     continuous: Vec<usize>,
     send_seed: bool,
     contents: Contents,
@@ -49,12 +48,13 @@ pub(crate) struct Server {
 
 impl Server {
     pub fn new(setup: &mut Setup, settings: &Settings) -> Result<Self> {
-        let outputs: Vec<String> = settings.recorded().cloned().collect();
-        let has_gradients = !settings.gradients.is_empty();
+        let outputs: Vec<Named> = settings.recorded().cloned().collect();
+        let has_gradients = outputs.iter().any(|output| output.has_gradient);
         for (param, key, used) in
             [("send_seed", SEED, settings.send_seed), ("gradients", GRADIENTS, has_gradients)]
         {
-            let mut names = settings.inputs.iter().map(|input| &input.variable.name).chain(&outputs);
+            let variables = settings.inputs.iter().map(|input| &input.variable.name);
+            let mut names = variables.chain(outputs.iter().map(|output| &output.name));
             if used && names.any(|name| name == key) {
                 return Err(Error::bad_param(
                     param,
@@ -66,16 +66,13 @@ impl Server {
             setup.noisy();
         }
         let fields = Fields::new(&[]);
-        let contents = Contents::new(setup, settings, &fields)?;
+        let mut contents = Contents::new(setup, settings, &fields)?;
         Ok(Self {
             inputs: settings.inputs.clone(),
-            differentiable: (0..outputs.len())
-                .filter(|&i| settings.gradients.contains(&outputs[i]))
-                .collect(),
             outputs,
             continuous: continuous_slots(&settings.inputs),
             send_seed: settings.send_seed,
-            launcher: Launcher::new(setup, settings, &fields, |name| contents.holds(name))?,
+            launcher: Launcher::new(setup, settings, &fields, &mut contents, |_| false)?,
             contents,
             keeper: Keeper::new(settings),
             running: None,
@@ -107,7 +104,7 @@ impl Server {
         if self.send_seed {
             request.insert(SEED.to_owned(), short_seed(call.seed()).into());
         }
-        if !self.differentiable.is_empty() && call.gradient(0).is_some() {
+        if call.gradient(0).is_some() && self.outputs.iter().any(|output| output.has_gradient) {
             request.insert(GRADIENTS.to_owned(), true.into());
         }
         format!("{}\n", Value::Object(request))
@@ -144,20 +141,22 @@ impl Server {
     }
 
     fn read_gradients(&self, answer: &Value, call: &mut Call) -> Result<(), String> {
-        for &output in &self.differentiable {
-            let Some(row) = call.gradient(output) else { break };
-            let name = &self.outputs[output];
-            let given = &answer[GRADIENTS][name];
-            let derivatives: Vec<f64> = given
-                .as_array()
-                .and_then(|list| list.iter().map(Value::as_f64).collect())
-                .ok_or_else(|| {
-                    format!(
-                        "expected a list of numbers at `{GRADIENTS}.{name}`, got {}",
-                        quote(&given.to_string())
-                    )
-                })?;
-            store_gradient(row, &self.continuous, &derivatives, name)?;
+        let elements =
+            self.outputs.iter().flat_map(|output| (0..output.size.unwrap_or(1)).map(move |i| (output, i)));
+        for (place, (output, index)) in elements.enumerate().filter(|(_, (output, _))| output.has_gradient) {
+            let Some(row) = call.gradient(place) else { break };
+            let whole = &answer[GRADIENTS][&output.name];
+            let (given, name) = match output.size {
+                Some(_) => (&whole[index], format!("{}[{index}]", output.name)),
+                None => (whole, output.name.clone()),
+            };
+            let derivatives = numbers(given).ok_or_else(|| {
+                format!(
+                    "expected a list of numbers at `{GRADIENTS}.{name}`, got {}",
+                    quote(&given.to_string())
+                )
+            })?;
+            store_gradient(row, &self.continuous, &derivatives, &name)?;
         }
         Ok(())
     }
@@ -192,23 +191,76 @@ fn stray_line(printed: &str, was_asked: bool) -> Option<&str> {
 }
 
 /// Writes the values of `outputs`, and returns the whole answer.
-pub(crate) fn read_answer(line: &str, outputs: &[String], y: &mut [f64]) -> Result<Value, String> {
+pub(crate) fn read_answer(line: &str, outputs: &[Named], mut y: &mut [f64]) -> Result<Value, String> {
     let answer: Value = serde_json::from_str(line)
         .map_err(|error| format!("expected JSON with finite numbers, got {}: {error}", quote(line)))?;
     if let Some(message) = answer[ERROR].as_str().filter(|message| !message.is_empty()) {
         return Err(format!("the program reported {}", quote(message)));
     }
-    for (value, name) in y.iter_mut().zip(outputs) {
-        *value = answer[name]
-            .as_f64()
-            .ok_or_else(|| format!("expected a number for `{name}`, got {}", quote(line)))?;
+    for output in outputs {
+        let (name, y) = (&output.name, output.take(&mut y));
+        match (output.size, &answer[name]) {
+            (None, given) => {
+                y[0] = given
+                    .as_f64()
+                    .ok_or_else(|| format!("expected a number for `{name}`, got {}", quote(line)))?
+            }
+            (Some(size), given) => {
+                y.copy_from_slice(&numbers(given).filter(|list| list.len() == size).ok_or_else(|| {
+                    let length =
+                        given.as_array().map(|list| format!("{} in ", list.len())).unwrap_or_default();
+                    format!(
+                        "expected a list of {} for `{name}`, got {length}{}",
+                        counted(size, "number"),
+                        quote(line)
+                    )
+                })?)
+            }
+        }
     }
     Ok(answer)
+}
+
+fn numbers(list: &Value) -> Option<Vec<f64>> {
+    list.as_array()?.iter().map(Value::as_f64).collect()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn read(line: &str) -> Result<[f64; 3], String> {
+        let named = |name: &str, size| Named { name: name.into(), size, has_gradient: false };
+        let mut y = [f64::NAN; 3];
+        read_answer(line, &[named("s", Some(2)), named("f", None)], &mut y).map(|_| y)
+    }
+
+    #[test]
+    fn an_answer_is_read_by_name_and_bit_for_bit() {
+        for line in [
+            r#"{"f": 3, "s": [0.30000000000000004, -2.5E-121]}"#,
+            r#"{"s":[3.0000000000000004e-1,-25e-122],"note":{"f":1},"f":3.0,"error":null}"#,
+            r#"{"error": "", "s": [0.30000000000000004, -2.5e-121], "f": 3}"#,
+        ] {
+            assert_eq!(read(line), Ok([0.1 + 0.2, -2.5e-121, 3.0]), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_wrong_answer_says_what_was_expected_and_what_came() {
+        for (line, words) in [
+            (r#"{"s": [1, 2], "f": 3, "error": "no mesh"}"#, "reported `no mesh`"),
+            (r#"{"s": [1, 2], "f": "3"}"#, "a number for `f`"),
+            (r#"{"s": [1, 2], "f": null}"#, "a number for `f`"),
+            (r#"{"s": [1, 2], "f": [3]}"#, "a number for `f`"),
+            (r#"{"s": [1], "f": 3}"#, "a list of 2 numbers for `s`, got 1 in"),
+            (r#"{"s": [1, null], "f": 3}"#, "a list of 2 numbers for `s`"),
+            (r#"{"s": [1, Infinity], "f": 3}"#, "finite numbers"),
+            ("{'s': [1, 2], 'f': 3}", "expected JSON"),
+        ] {
+            assert!(read(line).unwrap_err().contains(words), "{line}");
+        }
+    }
 
     #[test]
     fn the_stray_line_does_not_depend_on_how_much_has_come() {

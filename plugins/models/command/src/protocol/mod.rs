@@ -10,6 +10,7 @@ pub(crate) mod json;
 pub(crate) mod nomad;
 mod once;
 pub(crate) mod pattern;
+mod series;
 
 use optiplug_sdk::{Call, Result, Setup};
 

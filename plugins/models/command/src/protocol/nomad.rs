@@ -5,7 +5,8 @@ use optiplug_sdk::Call;
 use super::once::{Ended, Exchange};
 use crate::capture::{RESULTS_LIMIT, Window};
 use crate::number;
-use crate::settings::{SKIPPED, Settings};
+use crate::outputs::{Named, SKIPPED};
+use crate::settings::Settings;
 use crate::template::Filling;
 use crate::text::{counted, quote};
 
@@ -15,7 +16,7 @@ pub(crate) struct Nomad {
 
 impl Nomad {
     pub fn new(settings: &Settings) -> Self {
-        Self { outputs: settings.outputs.clone() }
+        Self { outputs: settings.outputs.iter().flat_map(Named::elements).collect() }
     }
 }
 
@@ -45,15 +46,49 @@ impl Exchange for Nomad {
     }
 }
 
-/// Reads one word for each of `outputs`, and writes the values of those that are not skipped.
+/// Reads a line of words between blanks.
 pub(crate) fn read_line(line: &str, outputs: &[String], y: &mut [f64]) -> Result<(), String> {
-    let count = line.split_whitespace().count();
-    if count != outputs.len() {
-        return Err(format!("expected {}, got {}", counted(outputs.len(), "value"), quote(line)));
+    read_words(&Vec::from_iter(line.split_whitespace()), outputs, y)
+}
+
+/// Reads one word for each of `outputs`, and writes the values of those that are not skipped.
+pub(super) fn read_words(words: &[&str], outputs: &[String], y: &mut [f64]) -> Result<(), String> {
+    if words.len() != outputs.len() {
+        return Err(format!("expected {}, got {}", counted(outputs.len(), "value"), quote(&words.join(" "))));
     }
-    let recorded = line.split_whitespace().zip(outputs).filter(|(_, output)| *output != SKIPPED);
+    let recorded = words.iter().zip(outputs).filter(|(_, output)| *output != SKIPPED);
     for (value, (word, output)) in y.iter_mut().zip(recorded) {
         *value = number::read(word, output)?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(line: &str) -> Result<[f64; 2], String> {
+        let mut y = [f64::NAN; 2];
+        read_line(line, &["f", SKIPPED, "g"].map(String::from), &mut y).map(|()| y)
+    }
+
+    #[test]
+    fn a_skipped_word_may_be_anything() {
+        for line in ["1.5 0 -2", "  15e-1\tconverged  -2.0 ", "1.5 - -.2D1", "1.5 NaN -2"] {
+            assert_eq!(read(line), Ok([1.5, -2.0]), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_wrong_line_says_what_was_expected_and_what_came() {
+        for (line, cause) in [
+            ("", "expected 3 values, got nothing"),
+            ("1 2", "expected 3 values, got `1 2`"),
+            ("1 2 3 4", "expected 3 values, got `1 2 3 4`"),
+            ("1 2 -", "expected a number for `g`, got `-`"),
+            ("1,5 2 3", "expected a number for `f`, got `1,5`; the decimal mark must be a point"),
+        ] {
+            assert_eq!(read(line).unwrap_err(), cause);
+        }
+    }
 }

@@ -98,10 +98,10 @@ impl<E: Exchange> Once<E> {
         let mut written = exchange.files();
         written.iter().try_for_each(|file| contents.reserve("patterns", file))?;
         written.extend([parameters_file, results_file].into_iter().flatten().map(Path::new));
-        let is_local =
-            |name: &Path| contents.holds(name) || written.iter().any(|file| inside(file) == inside(name));
-        let launcher = Launcher::new(setup, settings, &fields, is_local)?;
-        if let Some(name) = settings.stdin.as_ref().filter(|name| !is_local(Path::new(name))) {
+        let is_written = |name: &Path| written.iter().any(|file| inside(file) == inside(name));
+        let launcher = Launcher::new(setup, settings, &fields, &mut contents, is_written)?;
+        let is_missing = |name: &Path| !contents.holds(name) && !is_written(name);
+        if let Some(name) = settings.stdin.as_ref().filter(|name| is_missing(Path::new(name))) {
             let message = format!("`{name}` is not in the clean folder; add it to `templates` or `link`");
             return Err(Error::bad_param("stdin", message));
         }

@@ -1,24 +1,46 @@
-//! Finds a number in a program's output.
+//! Finds numbers in a program's output.
 //!
 //! A pattern only says where the number is. How far it reaches is decided here, so that no pattern, however it
 //! is written, takes `1.5` from `1.5D+02`.
 
+use std::ops::Range;
+
 use regex_lite::{Captures, Regex, RegexBuilder};
 
+use super::series;
 use crate::number;
-use crate::text::quote_end;
+use crate::text::{counted, quote_end};
 
 /// The characters that end a word, beside white space and commas.
 const WORD_ENDS: &str = ";)]}\"'<|%";
 
+/// Where an output's values stand in relation to the matches.
+#[derive(Clone, Copy)]
+pub(crate) enum Layout {
+    /// One at each match.
+    Each,
+    /// One after another, from a match on.
+    List,
+    /// In this column, counted from 1, of the table below a match.
+    Column(usize),
+}
+
+/// A match that counts.
+struct Found {
+    /// The group, or else the empty place at the end.
+    group: Range<usize>,
+    end: usize,
+}
+
 pub(crate) struct Pattern {
     regex: Regex,
+    layout: Layout,
     /// Whether the first match counts, and not the last.
     pub first: bool,
 }
 
 impl Pattern {
-    pub fn new(pattern: &str, first: bool) -> Result<Self, String> {
+    pub fn new(pattern: &str, first: bool, layout: Layout) -> Result<Self, String> {
         let regex = RegexBuilder::new(pattern).multi_line(true).build();
         let regex = regex
             .map_err(|error| format!("{error}; write `\\` before a bracket or `*` that is meant as text"))?;
@@ -27,31 +49,67 @@ impl Pattern {
                 "a pattern may have one group, around the number; write others as `(?:...)`".to_owned()
             );
         }
-        Ok(Self { regex, first })
+        Ok(Self { regex, layout, first })
     }
 
-    /// The number that starts at the pattern's group, or else follows its match.
-    pub fn find(&self, text: &str, output: &str) -> Result<f64, String> {
-        // Without a group, `mass` must not take the 2 of `mass2` for its value.
-        let is_name = |c: char| c.is_alphanumeric() || c == '_';
-        let splits_word = |end: usize| text[..end].ends_with(is_name) && text[end..].starts_with(is_name);
-        let end = |found: &Captures| found.get(0).map_or(0, |whole| whole.end());
-        let mut matches =
-            self.regex.captures_iter(text).filter(|found| found.get(1).is_some() || !splits_word(end(found)));
-        let Some(found) = (if self.first { matches.next() } else { matches.last() }) else {
+    /// Fills `y` with the values of `output`.
+    pub fn find(&self, text: &str, output: &str, y: &mut [f64]) -> Result<(), String> {
+        let wanted = if matches!(self.layout, Layout::Each) { y.len() } else { 1 };
+        let matches = self.regex.captures_iter(text).filter_map(|captures| Found::new(&captures, text));
+        let matches: Vec<Found> = matches.take(if self.first { wanted } else { usize::MAX }).collect();
+        let Some(last) = matches.last() else {
             return Err(format!("expected `{}` for `{output}`, got {}", self.regex, quote_end(text)));
         };
-        let match_end = end(&found);
-        let (from, group_end) =
-            found.get(1).map_or((match_end, match_end), |group| (group.start(), group.end()));
-        let rest = text[from..]
+        match self.layout {
+            // A program may print the vector in every step. One that broke off would mix two of them.
+            Layout::Each if !matches.len().is_multiple_of(wanted) => Err(format!(
+                "expected `{}` {wanted} times for `{output}`, got it {}",
+                self.regex,
+                counted(matches.len(), "time")
+            )),
+            Layout::Each => {
+                for (value, found) in y.iter_mut().zip(&matches[matches.len() - wanted..]) {
+                    *value = number::read(found.word(text), output)?;
+                }
+                Ok(())
+            }
+            Layout::List => series::list(&text[last.start(text)..], output, y),
+            Layout::Column(column) => {
+                let rest = &text[text[..last.end].trim_end().len()..];
+                series::column(rest.split_once('\n').map_or("", |(_, below)| below), column, output, y)
+            }
+        }
+    }
+}
+
+impl Found {
+    /// `None` for a part of a name: `mass` must find neither `fuel_mass`, nor the 2 of `mass2` as its value.
+    fn new(captures: &Captures, text: &str) -> Option<Self> {
+        let splits = |at: usize, inside: fn(char) -> bool| {
+            let inside = |c: char| inside(c) || c == '_';
+            text[..at].ends_with(inside) && text[at..].starts_with(inside)
+        };
+        let (Range { start, end }, group) = (captures.get(0)?.range(), captures.get(1));
+        // A digit before a name may be Fortran's carriage control.
+        let partial =
+            splits(start, char::is_alphabetic) || (group.is_none() && splits(end, char::is_alphanumeric));
+        (!partial).then(|| Self { group: group.map_or(end..end, |group| group.range()), end })
+    }
+
+    /// The start of the number that the group starts in, or that follows the match.
+    fn start(&self, text: &str) -> usize {
+        let rest = text[self.group.start..]
             .trim_start_matches(|c: char| c != '\n' && (c.is_whitespace() || c == '=' || c == ':'));
-        let start = number_start(text, text.len() - rest.len());
+        number_start(text, text.len() - rest.len())
+    }
+
+    /// That number, or whatever stands in its place.
+    fn word<'a>(&self, text: &'a str) -> &'a str {
+        let start = self.start(text);
         let digits_end = start + number_length(&text[start..]);
         // Text that clings to a number may change its meaning, as in `10k`, unless the pattern expects it.
-        let expected = start < digits_end && group_end <= digits_end && digits_end < match_end;
-        let word = if expected { &text[start..digits_end] } else { word(&text[start..]) };
-        number::read(word, output)
+        let expected = start < digits_end && self.group.end <= digits_end && digits_end < self.end;
+        if expected { &text[start..digits_end] } else { word(&text[start..]) }
     }
 }
 
@@ -99,7 +157,7 @@ fn word(text: &str) -> &str {
 }
 
 /// Whether the comma between two runs of digits can only separate two numbers.
-fn is_listed(before: &str, after: &str) -> bool {
+pub(super) fn is_listed(before: &str, after: &str) -> bool {
     before.split_once('.').is_some_and(|(_, fraction)| fraction.len() != 3 || after.contains('.'))
 }
 
@@ -108,7 +166,40 @@ mod tests {
     use super::*;
 
     fn find(pattern: &str, text: &str) -> Result<f64, String> {
-        Pattern::new(pattern, false)?.find(text, "f")
+        find_all(pattern, false, Layout::Each, text).map(|[value]| value)
+    }
+
+    fn find_all<const N: usize>(
+        pattern: &str,
+        first: bool,
+        layout: Layout,
+        text: &str,
+    ) -> Result<[f64; N], String> {
+        let mut y = [f64::NAN; N];
+        Pattern::new(pattern, first, layout)?.find(text, "f", &mut y).map(|()| y)
+    }
+
+    #[test]
+    fn a_vector_comes_from_the_last_step_or_the_first() {
+        for (pattern, layout, text) in [
+            ("f =", Layout::List, "f = 1 2\nf = 3\n4\n"),
+            (r"f\(\d\)", Layout::Each, "f(1) = 1\nf(2) = 2\nf(1) = 3\nf(2) = 4\n"),
+            ("STEP", Layout::Column(2), "STEP 1\na 1\nb 2\n\nSTEP 2 of 2\na 3\nb 4\n"),
+            (r"STEP\s+", Layout::Column(2), "STEP\n a 1\n b 2\nSTEP\n a 3\n b 4\n"),
+        ] {
+            assert_eq!(find_all(pattern, true, layout, text), Ok([1.0, 2.0]), "{text}");
+            assert_eq!(find_all(pattern, false, layout, text), Ok([3.0, 4.0]), "{text}");
+        }
+        let broken_off = find_all::<2>("f", false, Layout::Each, "f 1\nf 2\nf 3");
+        assert_eq!(broken_off.unwrap_err(), "expected `f` 2 times for `f`, got it 3 times");
+    }
+
+    #[test]
+    fn a_part_of_another_name_is_no_match() {
+        for pattern in ["mass", "mass =", r"mass = (\S+)"] {
+            let text = "0mass = 2.5\nmass2 = 7\nmass_flow = 8\nfuel_mass = 9\nbiomass = 10";
+            assert_eq!(find(pattern, text), Ok(2.5), "{pattern}");
+        }
     }
 
     #[test]
@@ -130,13 +221,12 @@ mod tests {
             ("^f,", "f,2.5,3"),
             (r"f=(.*)kg", "f=2.5kg"),
             (r"^f\s+", "f\n  2.5\n"),
-            ("mass", "mass = 2.5\nmass2 = 7\nmass_flow = 8"),
             ("<f>", "<f>2.5</f>"),
         ] {
             assert_eq!(find(pattern, text), Ok(2.5), "{text}");
         }
         assert_eq!(find(r"f,(\d+),", "f,2,5"), Ok(2.0));
-        assert_eq!(Pattern::new("f", true).unwrap().find("f 1\nf 2", "f"), Ok(1.0));
+        assert_eq!(find_all("f", true, Layout::Each, "f 1\nf 2"), Ok([1.0]));
     }
 
     #[test]

@@ -102,7 +102,7 @@ fn crashes_and_timeouts_cost_what_they_do_locally() {
         "--set model.plugin=./probe.c:batches --set execution.batch=4 --algorithm de(population=24)";
     for (params, flags, evaluations, lost) in [
         ("fault = 'segfault', chatty = true", "", 200, "crashed"),
-        ("fault = 'child'", "--set execution.timeout=2s", 20, "timeout"),
+        ("fault = 'child'", "--set execution.timeout=3s", 20, "timeout"),
         ("fault = 'abort', above = 4", batches, 96, "crashed"),
         ("fault = 'fail', once = true", "--set execution.isolation=fresh", 40, "failed"),
     ] {
@@ -126,9 +126,9 @@ fn gradients_come_back_from_a_rank() {
 #[test]
 #[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
 fn a_killed_job_resumes_on_any_number_of_ranks_or_none() {
-    let scratch =
-        Scratch::probe("fault = 'segfault', above = 4, delay = 0.02, calls = 'calls', pids = 'pids'", 1500);
-    scratch.optimise("--workers 2 --set model.params.delay=0").success();
+    // No job reaches this budget, however late it is killed.
+    let params = "fault = 'segfault', above = 4, delay = 0.02, calls = 'calls', pids = 'pids'";
+    let scratch = Scratch::probe(params, 1_000_000);
     let mut rows = 0;
     for (ranks, line, victim) in
         [(4, "run study.toml --out a.db", Some(0)), (3, "resume a.db", Some(2)), (2, "resume a.db", None)]
@@ -148,10 +148,12 @@ fn a_killed_job_resumes_on_any_number_of_ranks_or_none() {
         assert_ne!(killed.code, Some(0));
         scratch.assert_no_process_is_left();
         rows = scratch.journal("a.db").rows.len();
-        assert!(rows < 1200, "the kill came too late");
     }
-    scratch.line("resume a.db --workers 8 --set budget.evaluations=1300").success();
-    mpirun(&scratch, 6, "resume a.db --set budget.evaluations=1500").success().says(&["on 5 workers"]);
+    let latest = *scratch.journal("a.db").numbers("evaluation").last().unwrap() as u64;
+    let budget = |more: u64| format!("--set budget.evaluations={}", latest + more);
+    scratch.line(&format!("resume a.db --workers 8 {}", budget(150))).success();
+    mpirun(&scratch, 6, &format!("resume a.db {}", budget(300))).success().says(&["on 5 workers"]);
+    scratch.optimise(&format!("--workers 2 --set model.params.delay=0 {}", budget(300))).success();
     assert!(scratch.journal("a.db") == scratch.last_journal());
 }
 

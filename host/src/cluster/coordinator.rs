@@ -8,7 +8,7 @@ use crate::execute::{Board, Executor, Rules, Shape};
 use crate::halt::{Halt, Stop, lock};
 use crate::plugin::Description;
 use crate::run::{Demand, Supplier};
-use crate::study::{Isolation, Key};
+use crate::study::Key;
 use crate::{Error, Result, os};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};

@@ -199,24 +199,17 @@ pub(crate) fn read_answer(line: &str, outputs: &[Named], mut y: &mut [f64]) -> R
     }
     for output in outputs {
         let (name, y) = (&output.name, output.take(&mut y));
-        match (output.size, &answer[name]) {
-            (None, given) => {
-                y[0] = given
-                    .as_f64()
-                    .ok_or_else(|| format!("expected a number for `{name}`, got {}", quote(line)))?
-            }
-            (Some(size), given) => {
-                y.copy_from_slice(&numbers(given).filter(|list| list.len() == size).ok_or_else(|| {
-                    let length =
-                        given.as_array().map(|list| format!("{} in ", list.len())).unwrap_or_default();
-                    format!(
-                        "expected a list of {} for `{name}`, got {length}{}",
-                        counted(size, "number"),
-                        quote(line)
-                    )
-                })?)
-            }
-        }
+        let given = &answer[name];
+        let values =
+            if output.size.is_some() { numbers(given) } else { given.as_f64().map(|value| vec![value]) };
+        let Some(values) = values.filter(|values| values.len() == y.len()) else {
+            let list = |size| format!("a list of {}", counted(size, "number"));
+            let expected = output.size.map_or("a number".to_owned(), list);
+            let length =
+                given.as_array().map(|list| format!("a list of {} in ", list.len())).unwrap_or_default();
+            return Err(format!("expected {expected} for `{name}`, got {length}{}", quote(line)));
+        };
+        y.copy_from_slice(&values);
     }
     Ok(answer)
 }
@@ -253,7 +246,7 @@ mod tests {
             (r#"{"s": [1, 2], "f": "3"}"#, "a number for `f`"),
             (r#"{"s": [1, 2], "f": null}"#, "a number for `f`"),
             (r#"{"s": [1, 2], "f": [3]}"#, "a number for `f`"),
-            (r#"{"s": [1], "f": 3}"#, "a list of 2 numbers for `s`, got 1 in"),
+            (r#"{"s": [1], "f": 3}"#, "a list of 2 numbers for `s`, got a list of 1 in"),
             (r#"{"s": [1, null], "f": 3}"#, "a list of 2 numbers for `s`"),
             (r#"{"s": [1, Infinity], "f": 3}"#, "finite numbers"),
             ("{'s': [1, 2], 'f': 3}", "expected JSON"),

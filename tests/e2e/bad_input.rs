@@ -114,6 +114,15 @@ fn missing_and_contradictory_parts_are_named() {
     let probe = Scratch::probe("", 9);
     probe.optimise("").success();
     probe.line("run run-0.db").exits(2).says(&["optiplug resume"]);
+    probe.line("run study.toml --out .").exits(2).says(&["is a folder", "./run.db"]);
+    for flags in ["--set budget.evaluations=1e30", "--seed 18446744073709551615"] {
+        probe.optimise(flags).exits(2).says(&["is above the limit of"]);
+    }
+    probe.write("cells.c", probe.read("probe.c").replace("\"echo\"", "\"gap[0]\""));
+    probe
+        .optimise("--set model.plugin=./cells.c:probe --set objective.minimize=gap")
+        .exits(2)
+        .says(&["unknown output `gap`", "`gap[0]`"]);
     probe.line("run study.toml --out nowhere/a.db").exits(2).says(&["its folder does not exist"]);
     probe
         .optimise("--set model.sources=['searcher.c']")

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use optiplug_test_support::{EXECUTORS, Journal, Scratch, wait_until};
+use optiplug_test_support::{EXECUTORS, Journal, Output, Scratch, wait_until};
 
 pub const NOMAD: &str = "protocol = 'nomad'\noutputs = ['f']";
 pub const DAKOTA: &str = "protocol = 'dakota'\noutputs = ['f']";
@@ -32,6 +32,23 @@ fn by_n<'a>(journal: &'a Journal, column: &str) -> Vec<&'a str> {
     let mut rows: Vec<_> = journal.column("n").into_iter().zip(journal.column(column)).collect();
     rows.sort();
     rows.into_iter().map(|row| row.1).collect()
+}
+
+#[test]
+fn a_fixed_variable_is_written_as_the_study_spells_it() {
+    let params = "run = ['./sim', '{cells}', '{length}']\noutputs = ['f']";
+    let scratch = study("echo $1 $2 > $HERE/seen; echo 1", params, "cells = 40\nlength = 40.0");
+    scratch.line("eval study.toml").success();
+    assert_eq!(scratch.read("seen").trim(), "40 40.0");
+}
+
+#[test]
+fn mpi_settings_reach_a_program_except_inside_a_job() {
+    let scratch = study("echo ${OMPI_MCA_level:-0}", NOMAD, FOUR);
+    for (rank, seen) in [(None, 7.0), (Some(("PMIX_RANK", "0")), 0.0)] {
+        let mut eval = scratch.command(&["eval", "study.toml", "--json"]);
+        assert_eq!(Output::of(eval.env("OMPI_MCA_level", "7").envs(rank)).number("/objective"), seen);
+    }
 }
 
 #[test]

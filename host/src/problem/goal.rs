@@ -237,10 +237,12 @@ impl<'a> Goal<'a> {
     }
 
     fn place(&self, key: &Key, name: &str) -> Result<Range<usize>> {
-        let mut names: Vec<&str> =
-            self.outputs.iter().map(|output| vector_of(output).unwrap_or(output)).collect();
-        names.dedup();
         self.places.get(name).cloned().ok_or_else(|| {
+            // A scalar may be named like an element, without there being such a vector.
+            let vector = |output| vector_of(output).filter(|vector| self.places.contains_key(*vector));
+            let mut names: Vec<&str> =
+                self.outputs.iter().map(|output| vector(output).unwrap_or(output)).collect();
+            names.dedup();
             let is_variable = self.variables.iter().any(|variable| variable.name == name);
             let hint = if is_variable {
                 format!(" (`{name}` is a variable: use its bounds, or a formula)")

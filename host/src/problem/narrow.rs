@@ -39,7 +39,7 @@ fn declared_by(entry: &VariableEntry) -> Result<Variable, String> {
     } else if !entry.values.is_empty() {
         variable.kind = VariableKind::Values;
         variable.values = entry.values.clone();
-    } else if entry.integer == Some(true) {
+    } else if entry.integer == Some(true) || entry.fixed_whole {
         variable.kind = VariableKind::Integer;
     }
     variable.tighten()?;

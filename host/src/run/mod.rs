@@ -144,7 +144,16 @@ impl Run {
     }
 
     fn create_run_file(&mut self, wanted: &Path, numbered: bool) -> Result<()> {
-        self.header.relative_folder = relative(&absolute(wanted)?, &self.header.folder);
+        let path = absolute(wanted)?;
+        if path.is_dir() && !numbered {
+            let example = wanted.join("run.db");
+            return Err(Error::input(format!(
+                "{} is a folder; name a run file in it, such as {}",
+                wanted.display(),
+                example.display()
+            )));
+        }
+        self.header.relative_folder = relative(&path, &self.header.folder);
         let mut name = wanted.to_owned();
         for number in 2.. {
             if let Some(store) = Store::create(&absolute(&name)?, &self.header)? {

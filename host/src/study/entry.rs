@@ -58,7 +58,14 @@ impl<'a> Entry<'a> {
 
     /// A whole number from `least` to `most`.
     pub fn count(&self, least: u64, most: u64) -> Result<u64> {
-        let whole = as_whole(self.value).ok_or_else(|| self.expected("a whole number"))?;
+        let Some(whole) = as_whole(self.value) else {
+            // Digits beyond TOML's integers arrive from the command line as text.
+            let number = as_number(self.value).or_else(|| self.value.as_str()?.parse().ok());
+            return Err(match number.filter(|&number| number >= i64::MAX as f64) {
+                Some(huge) => self.error(format_args!("{} is above the limit of {most}", text::number(huge))),
+                None => self.expected("a whole number"),
+            });
+        };
         match u64::try_from(whole) {
             Ok(count) if count > most => {
                 Err(self.error(format_args!("{count} is above the limit of {most}")))

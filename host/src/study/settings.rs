@@ -120,7 +120,7 @@ impl Settings {
             }
         };
         Ok(Self {
-            seed: root.read("seed", |entry| entry.count(0, u64::MAX))?,
+            seed: root.read("seed", |entry| entry.count(0, i64::MAX as u64))?,
             model: PluginUse::read(&model, None)?,
             noisy: model.read("noisy", Entry::boolean)?,
             variables: root.read("variables", variables)?.unwrap_or_default(),

@@ -19,6 +19,9 @@ pub struct VariableEntry {
     pub name: String,
     pub size: Option<usize>,
     pub integer: Option<bool>,
+    /// Whether it is fixed by a number without a decimal point. That declares an integer, which a
+    /// program is given as one, but leaves the type of a model's own variable alone.
+    pub fixed_whole: bool,
     pub min: Vec<f64>,
     pub max: Vec<f64>,
     pub start: Vec<Start>,
@@ -40,7 +43,10 @@ impl VariableEntry {
         if !entry.value.is_table() {
             // A bare value fixes the variable.
             return Ok(match Start::read(entry)? {
-                Start::Number(value) => Self { min: vec![value], max: vec![value], ..blank },
+                Start::Number(value) => {
+                    let fixed_whole = entry.value.is_integer() && value.abs() < limits::EXACT_INTEGER as f64;
+                    Self { min: vec![value], max: vec![value], fixed_whole, ..blank }
+                }
                 Start::Choice(name) => Self { choices: vec![name], ..blank },
             });
         }

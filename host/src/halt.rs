@@ -34,11 +34,12 @@ pub struct Halt {
     /// Set by the user, perhaps in a signal handler.
     interrupt: Arc<AtomicBool>,
     reason: OnceLock<(Stop, Option<Error>)>,
+    deferred: AtomicBool,
 }
 
 impl Halt {
     pub fn new(interrupt: Arc<AtomicBool>) -> Self {
-        Self { interrupt, reason: OnceLock::new() }
+        Self { interrupt, ..Self::default() }
     }
 
     pub fn request(&self, stop: Stop) {
@@ -49,8 +50,18 @@ impl Halt {
         self.reason.get_or_init(|| (Stop::Error, Some(error)));
     }
 
+    /// Holds any halt back, or lets it through. Evaluations that cannot be ended are worth waiting for.
+    pub fn defer(&self, deferred: bool) {
+        self.deferred.store(deferred, Ordering::SeqCst);
+    }
+
     #[inline]
     pub fn is_set(&self) -> bool {
+        self.is_requested() && !self.deferred.load(Ordering::SeqCst)
+    }
+
+    #[inline]
+    pub fn is_requested(&self) -> bool {
         self.reason.get().is_some() || self.interrupt.load(Ordering::Relaxed)
     }
 

@@ -141,7 +141,7 @@ fn a_point_can_interrupt_the_run_or_end_it_with_an_error() {
 }
 
 #[test]
-fn a_time_limit_ends_the_run_while_a_point_is_out() {
+fn a_point_that_is_out_at_the_time_limit_still_counts() {
     // On a busy machine, a short time may be up before the first point.
     let begin = |time| {
         let mut study = study();
@@ -150,11 +150,28 @@ fn a_time_limit_ends_the_run_while_a_point_is_out() {
         let Ask::Evaluate(point) = optimizer.ask() else { return None };
         Some((optimizer, point))
     };
-    let (mut optimizer, late) = ["0.5s", "3s", "20s"].into_iter().find_map(begin).expect("a point is due");
+    let (mut optimizer, mut late) =
+        ["0.5s", "3s", "20s"].into_iter().find_map(begin).expect("a point is due");
     optiplug_test_support::wait_until("the time is up", || matches!(optimizer.ask(), Ask::Done));
+    // Longer than a halted run waits for an algorithm.
+    std::thread::sleep(std::time::Duration::from_millis(700));
+    bowl(&mut late);
     optimizer.tell(late).unwrap();
     let outcome = optimizer.finish().unwrap();
-    assert_eq!((outcome.stop, outcome.evaluations), (Some(Stop::Time), 0));
+    assert_eq!((outcome.stop, outcome.evaluations), (Some(Stop::Time), 1));
+}
+
+#[test]
+fn a_point_that_is_being_evaluated_at_an_interrupt_is_journaled() {
+    let scratch = Scratch::new();
+    let options = with_run_file(&scratch, "run.db");
+    let interrupt = options.interrupt.clone();
+    let outcome = Optimizer::new(study(), &model(), options).unwrap().minimize(|point| {
+        interrupt.store(point.number() == 25, std::sync::atomic::Ordering::Relaxed);
+        bowl(point)
+    });
+    assert_eq!(outcome.unwrap().stop, Some(Stop::Interrupted));
+    assert_eq!(scratch.journal("run.db").rows.len(), 25);
 }
 
 #[test]

@@ -97,7 +97,8 @@ optiplug_status optiplug_tell(optiplug_optimizer *optimizer, const optiplug_eval
 /* Ends the run, as interrupted if it wants more points. Fills `result`, unless it is NULL, with what
  * was found, even after an error. */
 optiplug_status optiplug_finish(optiplug_optimizer *optimizer, optiplug_result *result);
-/* Ends the run soon. This is the one call that is safe in a signal handler. */
+/* Ends the run soon. Points that are out still count if they are told before optiplug_finish. This is
+ * the one call that is safe in a signal handler. */
 void optiplug_interrupt(optiplug_optimizer *optimizer);
 
 /* Sends the log of all optimizers, up to OPTIPLUG_LOG_WARN, _INFO or _DEBUG, to `log`; NULL for none.

@@ -25,6 +25,8 @@ pub struct Optimizer {
     told: Sender<()>,
     /// The batch being evaluated, and how many of its points have no result yet.
     batch: Option<(Arc<Board>, usize)>,
+    /// How many points have been asked for and not told. A halt is deferred while there are any.
+    out: usize,
     /// Carries nothing, and closes when the run has ended.
     ended: Receiver<()>,
     thread: Option<JoinHandle<Result<Outcome>>>,
@@ -87,6 +89,7 @@ impl Optimizer {
             batches,
             told,
             batch: None,
+            out: 0,
             ended,
             thread: Some(thread.cannot("start a thread")?),
             outcome: None,
@@ -105,10 +108,15 @@ impl Optimizer {
     /// The next point. Several may be asked for before any is told, to evaluate them in parallel.
     pub fn ask(&mut self) -> Ask {
         self.await_batch();
-        match self.batch.as_ref().filter(|_| !self.halt.is_set()) {
+        // First, so that no halt slips in between the look at it and the claim.
+        self.halt.defer(true);
+        let next = match self.batch.as_ref().filter(|_| !self.halt.is_requested()) {
             Some((board, _)) => Evaluation::claim(board).map_or(Ask::Wait, Ask::Evaluate),
             None => Ask::Done,
-        }
+        };
+        self.out += usize::from(matches!(next, Ask::Evaluate(_)));
+        self.halt.defer(self.out > 0);
+        next
     }
 
     fn await_batch(&mut self) {
@@ -121,15 +129,22 @@ impl Optimizer {
     }
 
     /// Hands in a point's results. The order in which points are told has no effect on the run.
-    /// Results that come after a time limit or an interrupt has ended it are dropped.
+    /// A point that is out at a time limit or an interrupt counts if it is told before [`finish`](Self::finish).
     pub fn tell(&mut self, point: Evaluation) -> Result<()> {
-        if self.halt.is_set() {
+        if self.thread.is_none() {
             return Ok(());
         }
+        let told = self.take(point);
+        self.halt.defer(self.out > 0);
+        told
+    }
+
+    fn take(&mut self, point: Evaluation) -> Result<()> {
         let Some((board, open)) = self.batch.as_mut().filter(|(board, _)| point.is_from(board)) else {
             let number = point.number();
             return Err(Error::input(format!("evaluation {number} was not asked of this optimizer")));
         };
+        self.out -= 1;
         if let Some(ending) = point.ending {
             match ending {
                 Ending::Interrupted => self.halt.request(Stop::Interrupted),
@@ -154,6 +169,8 @@ impl Optimizer {
             // A run that has just been told its last point must end by its own rule.
             self.await_batch();
             self.halt.request(Stop::Interrupted);
+            self.out = 0;
+            self.halt.defer(false);
             self.outcome = thread.join().ok();
         }
         self.outcome

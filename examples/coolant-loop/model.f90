@@ -38,7 +38,7 @@ module acoustics
 contains
 
   !> The frequency of a mode in Hz, by bisection on the count. Mode 1 is the first above 0 Hz.
-  pure real(dp) function natural_frequency(mode, percent) result(frequency)
+  pure recursive real(dp) function natural_frequency(mode, percent) result(frequency)
     integer, intent(in) :: mode
     real(dp), intent(in) :: percent(:)
     real(dp) :: below, above
@@ -58,7 +58,7 @@ contains
 
   !> The number of modes below a frequency, with the one at 0 Hz, after Wittrick and Williams:
   !> those of each pipe alone, plus the negative pivots of the network's dynamic stiffness.
-  pure integer function modes_below(frequency, percent) result(modes)
+  pure recursive integer function modes_below(frequency, percent) result(modes)
     real(dp), intent(in) :: frequency, percent(:)
     real(dp) :: stiffness(0:last_node, 0:last_node), scales(0:size(percent)), k, phase, pivot
     integer :: i, j
@@ -124,7 +124,7 @@ contains
     setup%state = measured
   end subroutine
 
-  subroutine evaluate(point, x, y)
+  recursive subroutine evaluate(point, x, y)
     type(optiplug_call), intent(inout) :: point
     real(dp), intent(in) :: x(:)
     real(dp), intent(out) :: y(:)

@@ -2,7 +2,7 @@
 
 use optiplug::embed::{Ask, Evaluation, Model, Optimizer};
 use optiplug::{ErrorKind, Options, Stop, Study};
-use optiplug_test_support::Scratch;
+use optiplug_test_support::{Scratch, project};
 
 const STUDY: &str = "seed = 3
     algorithm = { plugin = 'de', params = { population = 10 } }
@@ -195,4 +195,19 @@ fn mistakes_are_errors() {
     short.y.clear();
     assert!(one.tell(short).unwrap_err().to_string().contains("length"));
     assert_eq!(one.finish().unwrap().stop, Some(Stop::Interrupted));
+}
+
+#[test]
+fn what_needs_the_program_or_the_command_says_so() {
+    let scratch = Scratch::new();
+    journaled(&scratch, "run.db").minimize(bowl).unwrap();
+    scratch.line("resume run.db").exits(2).says(&["resume it from that program"]);
+    scratch.line("--worker 0").exits(3).says(&["another release"]);
+
+    let library = scratch.compile(&project("tests/fixtures/solitary.c"), "libsolitary.so", &[]);
+    let study = Study::from_text(&format!("{STUDY}constraint = [{{ plugin = {library:?} }}]")).unwrap();
+    let mut options = Options::default();
+    options.worker_program = scratch.path("missing");
+    let error = Optimizer::new(study, &model(), options).err().unwrap().to_string();
+    assert!(error.contains("PATH") && error.contains("execution.isolation"), "{error}");
 }

@@ -35,6 +35,8 @@ pub struct Monitor<'a> {
     /// Whether the user asked for that many.
     workers_chosen: bool,
     failure_shown: bool,
+    /// Whether the model has no timeout, and could be given one. An embedded model cannot.
+    lacks_timeout: bool,
     /// The evaluations and the time when this stretch of the run began, and at the latest result.
     first: (u64, f64),
     latest: (u64, f64),
@@ -59,6 +61,7 @@ impl<'a> Monitor<'a> {
             unwarned_workers: Some(workers),
             workers_chosen,
             failure_shown: tally.first_failure.is_some(),
+            lacks_timeout: settings.execution.timeout.is_none() && settings.model.is_some(),
             first,
             latest: first,
             longest_silence: 0.0,
@@ -113,7 +116,7 @@ impl<'a> Monitor<'a> {
         let unusual = silence > SILENT_SECONDS.max(SILENT_FACTOR * self.longest_silence);
         if evaluations > self.latest.0 {
             (self.latest, self.longest_silence) = ((evaluations, seconds), self.longest_silence.max(silence));
-        } else if unusual && evaluations > self.first.0 && self.execution.timeout.is_none() {
+        } else if unusual && evaluations > self.first.0 && self.lacks_timeout {
             self.longest_silence = silence;
             tracing::warn!(
                 "no evaluation has finished for {}; if the model can hang, interrupt the run and resume it \

@@ -30,6 +30,12 @@ impl Run {
             folder(&path, recorded),
             None,
         )?;
+        if section(&before, "model").is_none() && options.supplier.is_none() {
+            return Err(Error::input(format!(
+                "cannot resume {}: its model is part of the program that wrote it, so resume it from that program",
+                name.display()
+            )));
+        }
         let mut study = before.clone();
         adjust(&mut study)?;
         options.plugin_dirs.extend(

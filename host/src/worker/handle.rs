@@ -1,7 +1,7 @@
 //! The host's end of one worker process.
 
 use super::message::{self, Order, Report};
-use super::{ARGUMENT, SEPARATOR};
+use super::{ARGUMENT, PROTOCOL, SEPARATOR};
 use crate::error::Context;
 use crate::halt::Halt;
 use crate::limits::OUTPUT_BYTES;
@@ -67,7 +67,7 @@ impl Worker {
             // The three descriptors travel as the standard ones, and the worker moves them aside.
             command
                 .arg0("optiplug")
-                .arg(ARGUMENT)
+                .args([ARGUMENT, PROTOCOL])
                 .stdin(OwnedFd::from(theirs))
                 .stdout(memory.try_clone()?)
                 .stderr(their_output);
@@ -83,7 +83,14 @@ impl Worker {
                 status: None,
             })
         };
-        start().cannot(format_args!("start {} as a worker process", program.display()))
+        let explain = |error: std::io::Error| match error.kind() {
+            std::io::ErrorKind::NotFound => {
+                "it was not found; put the optiplug command in PATH, or set execution.isolation = \"none\""
+                    .into()
+            }
+            _ => error.to_string(),
+        };
+        start().map_err(explain).cannot(format_args!("start {} as a worker process", program.display()))
     }
 
     /// A worker that cannot be written to has died, which [`receive`](Self::receive) will show.

@@ -20,6 +20,11 @@ pub fn main() -> ! {
 fn start() -> io::Result<()> {
     let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
     let memory = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    if std::env::args_os().nth(2).is_some_and(|protocol| protocol != super::PROTOCOL) {
+        return Err(io::Error::other(
+            "the host is of another release; put that release's command first in PATH",
+        ));
+    }
     socket.local_addr()?;
     os::redirect(File::open("/dev/null")?.as_fd(), libc::STDIN_FILENO)?;
     os::redirect(io::stderr().as_fd(), libc::STDOUT_FILENO)?;

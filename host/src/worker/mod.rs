@@ -16,6 +16,10 @@ pub use message::{Order, Report};
 /// The argument that turns the command into a worker.
 pub const ARGUMENT: &str = "--worker";
 
+/// The argument after that one: the version of the messages and of the board's layout. A program
+/// that embeds the host finds its worker in `PATH`, where another release may be installed.
+const PROTOCOL: &str = "1";
+
 /// What a runner prints before each call once it has printed anything, so that the host can tell
 /// one evaluation's output from the last one's.
 const SEPARATOR: u8 = 0;

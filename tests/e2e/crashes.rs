@@ -269,6 +269,9 @@ fn a_library_runs_in_the_studys_folder_and_typed_paths_keep_their_meaning() {
         shell.line(&format!("resume {index}.db --set budget.evaluations=15")).success();
         assert_eq!((study.take_calls(), shell.journal(&format!("{index}.db")).rows.len()), (15, 15));
     }
+    let flags = "--algorithms de,pso --seeds 1 --out runs --set execution.isolation=none";
+    shell.line(&format!("compare {} {flags}", study.path("study.toml").display())).success();
+    assert!(study.calls() == 20 && shell.path("runs").is_dir() && !shell.path("calls").exists());
 }
 
 #[test]

@@ -137,6 +137,15 @@ pub struct Reading {
     pub seconds: f64,
 }
 
+/// What a run was started or resumed with.
+#[derive(Clone, Debug)]
+pub struct Launch {
+    /// The last evaluation before it.
+    pub after: u64,
+    pub study: String,
+    pub plugins: Vec<PluginRecord>,
+}
+
 /// A line that an algorithm, or the host as `optiplug`, logged after an evaluation.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct LogLine {

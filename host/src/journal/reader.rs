@@ -1,7 +1,8 @@
 //! Reads a run file, finished or running. No plugin is loaded, and rows are streamed.
 
 use super::{
-    APPLICATION_ID, Columns, Entry, Evaluation, FORMAT, Header, LogLine, Purpose, Reading, State, Time,
+    APPLICATION_ID, Columns, Entry, Evaluation, FORMAT, Header, Launch, LogLine, Purpose, Reading, State,
+    Time,
 };
 use crate::execute::Status;
 use crate::{Error, Result, os};
@@ -212,6 +213,16 @@ impl RunFile {
             Ok(LogLine { evaluation: count(row, 0)?.unwrap_or(0), source: row.get(1)?, message: row.get(2)? })
         };
         self.rows("SELECT * FROM log ORDER BY rowid", read)
+    }
+
+    /// The start of the run, then each resume.
+    pub fn launches(&self) -> Result<Vec<Launch>> {
+        let read = |row: &Row| Ok((count(row, 0)?.unwrap_or(0), row.get(1)?, row.get::<_, String>(2)?));
+        let rows = self.rows("SELECT after, study, plugins FROM launches ORDER BY rowid", read)?;
+        let launch = |(after, study, plugins): (u64, String, String)| {
+            Ok(Launch { after, study, plugins: self.or_damaged(serde_json::from_str(&plugins))? })
+        };
+        rows.into_iter().map(launch).collect()
     }
 
     /// The number and score of each evaluation that beat all those before it.

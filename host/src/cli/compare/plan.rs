@@ -45,18 +45,19 @@ impl Plan {
         let chosen = arguments.workers.map(usize::from).or(settings.execution.workers);
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let workers_each = (chosen.unwrap_or(1) / (names.len() * arguments.seeds as usize)).max(1);
+        let (here, options) = (absolute(Path::new("."))?, Options { owns_process: true, ..options.clone() });
         let entrant = |name: &str| {
             let mut study = written.clone();
             study.set_algorithm(name)?;
             arguments.overrides.apply(&mut study)?;
             study.set("execution.workers", &workers_each.to_string())?;
-            Ok(Entrant { name: name.to_owned(), header: Run::new(study, options.clone())?.header().clone() })
+            let header = Run::new(study, options.clone())?.header().clone();
+            // Loading a library into this process has taken it to the study's folder.
+            std::env::set_current_dir(&here).cannot(format_args!("return to {}", here.display()))?;
+            Ok(Entrant { name: name.to_owned(), header })
         };
         let first_seed = settings.seed.unwrap_or(1);
-        let here = absolute(Path::new("."))?;
         let entrants = names.into_iter().map(entrant).collect::<Result<_>>()?;
-        // Loading a library into this process has taken it to the study's folder.
-        std::env::set_current_dir(&here).cannot(format_args!("return to {}", here.display()))?;
         Ok(Self {
             written,
             entrants,

@@ -2,10 +2,8 @@
 //! not repeat it.
 
 use crate::Result;
-use crate::error::Context;
-use crate::journal::{PluginRecord, RunFile};
+use crate::journal::{Launch, RunFile};
 use crate::text;
-use rusqlite::{Connection, OpenFlags};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The most changes that are listed.
@@ -16,7 +14,7 @@ type Facts = BTreeMap<String, String>;
 
 /// Each change in words, with the evaluation after which it was made.
 pub fn changes(file: &RunFile) -> Result<Vec<(u64, String)>> {
-    let launches = launches(file).cannot(format_args!("read the run file {}", file.path().display()))?;
+    let launches: Vec<_> = file.launches()?.iter().map(|launch| (launch.after, facts(launch))).collect();
     let mut changes = Vec::new();
     for ((_, before), (after, now)) in launches.iter().zip(launches.iter().skip(1)) {
         for key in before.keys().chain(now.keys()).collect::<BTreeSet<_>>() {
@@ -34,21 +32,12 @@ pub fn changes(file: &RunFile) -> Result<Vec<(u64, String)>> {
     Ok(changes)
 }
 
-fn launches(file: &RunFile) -> rusqlite::Result<Vec<(u64, Facts)>> {
-    let path = std::path::absolute(file.path()).unwrap_or_default();
-    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-    connection.pragma_update(None, "trusted_schema", false)?;
-    let mut statement = connection.prepare("SELECT after, study, plugins FROM launches ORDER BY rowid")?;
-    let launches = statement.query_map([], |row| {
-        let (study, plugins): (String, String) = (row.get(1)?, row.get(2)?);
-        let mut facts = Facts::new();
-        flatten("", &study.parse().unwrap_or_default(), &mut facts);
-        let plugins: Vec<PluginRecord> = serde_json::from_str(&plugins).unwrap_or_default();
-        let files = plugins.into_iter().flat_map(|plugin| plugin.files);
-        facts.extend(files.map(|file| (format!("SHA-256 of {}", file.path.display()), file.sha256)));
-        Ok((row.get::<_, i64>(0)? as u64, facts))
-    })?;
-    launches.collect()
+fn facts(launch: &Launch) -> Facts {
+    let mut facts = Facts::new();
+    flatten("", &launch.study.parse().unwrap_or_default(), &mut facts);
+    let files = launch.plugins.iter().flat_map(|plugin| &plugin.files);
+    facts.extend(files.map(|file| (format!("SHA-256 of {}", file.path.display()), file.sha256.clone())));
+    facts
 }
 
 fn flatten(prefix: &str, table: &toml::Table, facts: &mut Facts) {

@@ -16,6 +16,7 @@ pub struct Tangent {
     /// The current difference step, in scaled coordinates.
     pub difference: f64,
     central: bool,
+    start: Vec<f64>,
     unit: UnitBox,
     jacobian: Vec<f64>,
     /// The coordinates that stay put: discrete ones, and those whose derivatives are missing.
@@ -27,7 +28,8 @@ impl Tangent {
         let problem = run.problem();
         let unit = if settings.scaling { UnitBox::new(&problem) } else { UnitBox::identity(&problem) };
         let (difference, jacobian, held) = (settings.difference, Vec::new(), Vec::new());
-        let mut tangent = Self { problem, point, difference, central: false, unit, jacobian, held };
+        let mut tangent =
+            Self { problem, start: point.x.clone(), point, difference, central: false, unit, jacobian, held };
         tangent.differentiate(run)?;
         Ok(tangent)
     }
@@ -63,14 +65,47 @@ impl Tangent {
         };
         let steps: Vec<f64> = self.point.x.iter().enumerate().map(step).collect();
         let differences = if self.central { Differences::central() } else { Differences::forward() };
-        run.differentiate(&self.point, differences.steps(&steps), &mut self.jacobian)?;
+        if !run.differentiate(&self.point, differences.steps(&steps), &mut self.jacobian)?
+            && problem.constraints.iter().any(|condition| condition.hard)
+        {
+            self.differentiate_from_inside(run, differences, steps)?;
+        }
 
+        let (problem, scales) = (&self.problem, self.unit.scales());
         self.held = problem.kinds.iter().map(|&kind| kind != Kind::Real).collect();
         for row in self.jacobian.chunks_mut(scales.len()) {
             for ((derivative, scale), held) in row.iter_mut().zip(scales).zip(&mut self.held) {
                 *derivative *= scale;
                 if !derivative.is_finite() {
                     (*derivative, *held) = (0.0, true);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// In a corner of hard constraints and bounds, a coordinate may be barred in both directions.
+    /// Its derivatives are then taken a little way back towards the start, where there is room.
+    fn differentiate_from_inside(
+        &mut self,
+        run: &mut Run,
+        differences: Differences,
+        mut steps: Vec<f64>,
+    ) -> Result<()> {
+        let share = (1000.0 * self.difference).min(0.1);
+        let x: Vec<f64> =
+            self.point.x.iter().zip(&self.start).map(|(x, start)| x + share * (start - x)).collect();
+        let (inside, mut jacobian) = (run.evaluate_one(&x)?, Vec::new());
+        if inside.score.is_valid() {
+            steps
+                .iter_mut()
+                .zip(&self.jacobian)
+                .filter(|(_, known)| known.is_finite())
+                .for_each(|(step, _)| *step = 0.0);
+            run.differentiate(&inside, differences.steps(&steps), &mut jacobian)?;
+            for (index, (derivative, found)) in self.jacobian.iter_mut().zip(jacobian).enumerate() {
+                if steps[index % steps.len()] > 0.0 {
+                    *derivative = found;
                 }
             }
         }

@@ -5,7 +5,7 @@
 use crate::frame::Frame;
 use crate::linear::Linearisation;
 use crate::noise::{grid, scatter};
-use crate::vector::{dot, largest, scaled};
+use crate::vector::{add_scaled, difference, dot, largest, scaled};
 use optiplug_sdk::{Differences, Point, Result, Results, Run, Status};
 
 /// Keeps steps from being round numbers, which would make exact values look rounded.
@@ -68,7 +68,9 @@ impl<'a> Differentiator<'a> {
         }
         self.choose_steps(&point, outlook.as_ref());
         loop {
-            let probes = self.probe(run, &point, outlook.as_ref())?;
+            let every: Vec<usize> = (0..self.frame.size()).collect();
+            let mut probes = self.probe(run, &point, &every, outlook.as_ref())?;
+            self.probe_from_inside(run, &point, &mut probes, outlook.as_ref())?;
             let linear = self.assemble(&point, &probes, outlook.as_ref());
             if !self.lengthen_drowned_steps(&linear, &probes, outlook.as_ref()) {
                 return Ok(linear);
@@ -78,18 +80,46 @@ impl<'a> Differentiator<'a> {
 
     /// Measures the scatter of each value beside `point`. Returns the new noise of each.
     pub fn measure_noise(&mut self, run: &mut Run, point: &Point) -> Result<Vec<f64>> {
-        let (lower, upper) = self.frame.room(&point.x);
-        let inwards = |i: usize| 0.1 * self.steps[i].copysign(if upper[i] >= -lower[i] { 1.0 } else { -1.0 });
-        let stride: Vec<f64> = (0..lower.len()).map(inwards).collect();
+        let stride = self.inwards(point, 0.1);
         let line = (1..=7).flat_map(|place| self.frame.moved(&point.x, &scaled(place.into(), &stride)));
         run.evaluate(&line.collect::<Vec<_>>(), &mut self.results)?;
         for (index, known) in self.scatters.iter_mut().enumerate() {
-            let values: Vec<f64> = (0..7).map(|place| self.results.values(place)[index]).collect();
-            if scatter(&values).is_finite() {
+            let mut values: Vec<f64> = (0..7).map(|place| self.results.values(place)[index]).collect();
+            // On so short a line the results of a noisy model are mere repeats, and gaps do no harm.
+            values.retain(|value| value.is_finite() || !self.frame.problem.noisy);
+            if values.len() > 3 && scatter(&values).is_finite() {
                 *known = (2.0 * scatter(&values), point.values[index].abs());
             }
         }
         Ok((0..point.values.len()).map(|index| self.least_noise(point, index)).collect())
+    }
+
+    /// Tests the first differences on one more point, and measures the noise if they fail. Returns
+    /// whether there is noise that they did not allow for, as from a solver's tolerance or a new mesh.
+    pub fn finds_scatter(&mut self, run: &mut Run, linear: &Linearisation) -> Result<bool> {
+        if self.frame.problem.gradients || self.frame.problem.noisy {
+            return Ok(false);
+        }
+        let (point, stride) = (&linear.point, self.inwards(&linear.point, 2.0));
+        let probe = run.evaluate_one(&self.frame.moved(&point.x, &stride))?;
+        let errors = difference(&probe.values, &linear.predict(&self.frame.step(&point.x, &probe.x)));
+        let unexplained = |index: usize| {
+            let slopes = linear.gradients[index].iter().zip(&stride);
+            let signal = slopes.map(|(slope, step)| (slope * step).powi(2)).sum::<f64>().sqrt();
+            errors[index].abs() > 1e-3 * signal + 100.0 * linear.noise[index]
+        };
+        if !(0..errors.len()).any(unexplained) {
+            return Ok(false);
+        }
+        let found = self.measure_noise(run, point)?;
+        Ok(found.iter().zip(&linear.noise).any(|(found, known)| *found > 100.0 * known))
+    }
+
+    /// A `multiple` of every difference step at once, each away from the nearer bound.
+    fn inwards(&self, point: &Point, multiple: f64) -> Vec<f64> {
+        let (lower, upper) = self.frame.room(&point.x);
+        let sign = |i: usize| if upper[i] >= -lower[i] { 1.0 } else { -1.0 };
+        (0..lower.len()).map(|i| multiple * self.steps[i] * sign(i)).collect()
     }
 
     /// The noise of a value from all that is known without probes.
@@ -100,18 +130,23 @@ impl<'a> Differentiator<'a> {
         (f64::EPSILON * size).max(if shrinks { scatter * size / size_then } else { scatter })
     }
 
+    /// Whether a value's measured scatter is far above the rounding of its variables.
+    fn is_scattered(&self, last: &Linearisation, index: usize) -> bool {
+        self.scatters[index].0 > 1e-12 * largest(&last.gradients[index])
+    }
+
     /// Balances the error from noise against the error from curvature.
     fn choose_steps(&mut self, point: &Point, outlook: Option<&Outlook>) {
         let (lengths, spacing) = (self.frame.lengths(&point.x), self.frame.spacing(&point.x));
         let forward: Vec<f64> = if let Some(Outlook { last, multipliers, curvatures }) = outlook {
             let noise = last.combined_noise(multipliers);
             let slope = largest(&last.gradients[last.leader(&point.values)]);
-            let violated = last
-                .excesses(&point.values)
-                .zip(last.constraint_scales())
-                .zip(&last.noise[last.components..]);
-            let least =
-                violated.filter(|((excess, _), _)| *excess > 0.0).map(|((_, scale), noise)| noise / scale);
+            // A constraint without a multiplier needs a sound slope too, if it is violated or scatters.
+            let constraints =
+                last.excesses(&point.values).zip(last.constraint_scales()).zip(last.components..);
+            let least = constraints
+                .filter(|&((excess, _), index)| excess > 0.0 || self.is_scattered(last, index))
+                .map(|((_, scale), index)| last.noise[index] / scale);
             let least = least.fold(0.0, f64::max).sqrt() * 0.1;
             let step = |curvature: &f64| 0.7 * (noise / curvature.max(0.01 * slope)).sqrt();
             curvatures.iter().map(|curvature| step(curvature).max(least)).collect()
@@ -120,7 +155,11 @@ impl<'a> Differentiator<'a> {
                 (point.score.objective, point.values.iter().position(|&v| v == point.score.objective));
             let rounding = if objective == 0.0 { 0.0 } else { (grid(objective) / objective.abs()).min(1e-6) };
             let noise = index.map_or(0.0, |index| self.least_noise(point, index) / objective.abs());
-            scaled(rounding.max(noise).max(f64::EPSILON).sqrt(), &lengths)
+            let limits = self.frame.problem.components..point.values.len();
+            let scatter = limits
+                .filter(|&index| self.scatters[index].0 > 0.0)
+                .map(|index| (self.scatters[index].0 / point.values[index].abs()).min(1e-4));
+            scaled(scatter.fold(rounding.max(noise), f64::max).max(f64::EPSILON).sqrt(), &lengths)
         };
         for (i, forward) in forward.into_iter().enumerate() {
             let step = if self.central {
@@ -157,13 +196,55 @@ impl<'a> Differentiator<'a> {
         lengthened
     }
 
-    /// Evaluates one or two points along each coordinate, turning round at bounds and failures.
-    fn probe(&mut self, run: &mut Run, point: &Point, outlook: Option<&Outlook>) -> Result<Vec<Vec<Probe>>> {
+    /// In a corner of hard constraints and bounds, a coordinate may be barred in both directions. The
+    /// other coordinates' probes together lead inside, so its differences are taken from there.
+    fn probe_from_inside(
+        &mut self,
+        run: &mut Run,
+        point: &Point,
+        probes: &mut [Vec<Probe>],
+        outlook: Option<&Outlook>,
+    ) -> Result<()> {
+        let mut inside = point.clone();
+        let mut newly: Vec<usize> = (0..probes.len()).collect();
+        while self.frame.problem.constraints.iter().any(|constraint| constraint.hard) {
+            let mut shift = vec![0.0; probes.len()];
+            let (barred, free): (Vec<usize>, Vec<usize>) = newly.iter().partition(|&&i| probes[i].is_empty());
+            if barred.is_empty() || free.is_empty() {
+                break;
+            }
+            free.into_iter().for_each(|i| shift[i] = probes[i][0].distance);
+            inside = run.evaluate_one(&self.frame.moved(&inside.x, &shift))?;
+            if !inside.score.is_valid() {
+                break;
+            }
+            let found = self.probe(run, &inside, &barred, outlook)?;
+            for (probes, found) in probes.iter_mut().zip(found) {
+                for Probe { distance, values } in found {
+                    let mut values = difference(&values, &inside.values);
+                    add_scaled(&mut values, 1.0, &point.values);
+                    probes.push(Probe { distance, values });
+                }
+            }
+            newly = barred;
+        }
+        Ok(())
+    }
+
+    /// Evaluates one or two points along each of the `axes`, turning round at bounds and failures.
+    fn probe(
+        &mut self,
+        run: &mut Run,
+        point: &Point,
+        axes: &[usize],
+        outlook: Option<&Outlook>,
+    ) -> Result<Vec<Vec<Probe>>> {
         let Frame { problem, reals, units } = self.frame;
         let wanted = if self.central { 2 } else { 1 };
         let inside = |i: usize, at: &f64| (problem.lower[reals[i]]..=problem.upper[reals[i]]).contains(at);
-        let mut places: Vec<_> = (0..reals.len())
-            .map(|i| {
+        let mut places: Vec<_> = axes
+            .iter()
+            .map(|&i| {
                 let (from, step) = (point.x[reals[i]], self.steps[i] * units[i]);
                 let places = [1.0, -1.0, 2.0, -2.0, 0.01, -0.01].map(|multiple| from + multiple * step);
                 places.into_iter().filter(move |at| inside(i, at) && *at != from)
@@ -172,7 +253,7 @@ impl<'a> Differentiator<'a> {
         let mut probes: Vec<Vec<Probe>> = reals.iter().map(|_| Vec::new()).collect();
         loop {
             let mut asked = Vec::new();
-            for (i, places) in places.iter_mut().enumerate() {
+            for (&i, places) in axes.iter().zip(&mut places) {
                 asked.extend(places.take(wanted - probes[i].len()).map(|at| (i, at)));
             }
             if asked.is_empty() {

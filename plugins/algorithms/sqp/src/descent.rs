@@ -3,6 +3,7 @@
 use crate::derivatives::{Differentiator, Outlook};
 use crate::frame::Frame;
 use crate::hessian::Hessian;
+use crate::inside::{PULLS, pull, shortest_step};
 use crate::line_search::{LineSearch, Outcome};
 use crate::linear::Linearisation;
 use crate::subproblem::{Goal, Subproblem};
@@ -65,7 +66,10 @@ impl<'a> Descent<'a> {
             differentiator.central = true;
             differentiator.measure_noise(run, &start)?;
         }
-        let linear = differentiator.linearise(run, start, None)?;
+        let mut linear = differentiator.linearise(run, start, None)?;
+        if differentiator.finds_scatter(run, &linear)? {
+            linear = differentiator.linearise(run, linear.point, None)?;
+        }
         let mut multipliers = vec![0.0; linear.noise.len()];
         multipliers[linear.leader(&linear.point.values)] = 1.0;
         let memory = settings.memory_for(frame.size());
@@ -124,7 +128,7 @@ impl<'a> Descent<'a> {
             linear,
             hessian: &self.hessian,
             goal: Goal::Optimum,
-            penalties: &self.penalties,
+            penalties: &self.guarded_penalties(),
         };
         let slope = search.change(&linear.predict(&step.direction));
         let noise = linear.combined_noise(&step.multipliers);
@@ -151,6 +155,17 @@ impl<'a> Descent<'a> {
             _ if infeasible && self.obstacle.is_none() && self.distance_outside() > 1e-6 => self.restore(run),
             _ => Ok(Move::Stuck),
         }
+    }
+
+    /// The penalties, with each inequality's at least a tenth of what it would take to hold the objective alone.
+    ///
+    /// A constraint that looks far away has no multiplier, and a step could then break it by any amount.
+    fn guarded_penalties(&self) -> Vec<f64> {
+        let least = 0.1 * first_curvature(&self.linear);
+        let constraints = self.frame.problem.constraints.iter().zip(self.linear.constraint_scales());
+        let floors =
+            constraints.map(|(constraint, scale)| if constraint.equality { 0.0 } else { least / scale });
+        self.penalties.iter().zip(floors).map(|(penalty, floor)| penalty.max(floor)).collect()
     }
 
     /// The size of `step`, on the scale of the tolerance.
@@ -201,7 +216,9 @@ impl<'a> Descent<'a> {
 
     /// Moves to `point`, and learns the curvature along the step.
     fn advance(&mut self, run: &mut Run, point: Point) -> Result<()> {
-        run.recommend(&point.x);
+        if point.score.is_feasible() {
+            run.recommend(&point.x);
+        }
         let step = self.frame.step(&self.linear.point.x, &point.x);
         let before = self.linear.combine(&self.multipliers);
         self.obstructed = if self.obstacle.is_some() { self.obstructed + 1 } else { 0 };
@@ -216,6 +233,7 @@ impl<'a> Descent<'a> {
     }
 
     fn linearise(&mut self, run: &mut Run, point: Point) -> Result<()> {
+        self.land_in_time(run, &point)?;
         let outlook = Outlook {
             last: &self.linear,
             multipliers: &self.multipliers,
@@ -223,6 +241,24 @@ impl<'a> Descent<'a> {
         };
         self.linear = self.differentiator.linearise(run, point, Some(outlook))?;
         self.linear.walls = self.walls.around(self.frame, &self.linear.point.x);
+        Ok(())
+    }
+
+    /// Iterates are often infeasible until the very end. So if the budget is about to cut the descent
+    /// short, this looks for a feasible point beside `point` while it still can.
+    fn land_in_time(&self, run: &mut Run, point: &Point) -> Result<()> {
+        let probes = self.frame.size() * (1 + usize::from(self.differentiator.central));
+        let gradient = if self.frame.problem.gradients { 1 } else { probes as u64 };
+        let feasible = |point: &Point| point.score.is_feasible();
+        if !feasible(point)
+            && run.progress().expected_left().is_some_and(|left| left <= gradient + u64::from(PULLS))
+            && run.best().is_none_or(|best| !feasible(&best) || point.score.objective < best.score.objective)
+        {
+            let landed = pull(run, self.frame, &self.linear, &self.hessian, point.clone(), feasible)?;
+            if feasible(&landed) {
+                run.recommend(&landed.x);
+            }
+        }
         Ok(())
     }
 
@@ -277,22 +313,14 @@ impl<'a> Descent<'a> {
     /// Ends on the feasible side, if the last point has only just missed it.
     fn step_inside(mut self, run: &mut Run) -> Result<Point> {
         let mut point = self.linear.point.clone();
-        let identity = Hessian::new(self.frame.size(), self.memory, 1.0);
         for share in [0.5, 1.0, 3.0, 10.0, 100.0] {
             if point.score.is_feasible() {
                 run.recommend(&point.x);
                 break;
             }
-            self.linear.tighten(&point.values, share);
-            (self.linear.lower, self.linear.upper) = self.frame.room(&point.x);
-            let subproblem = Subproblem {
-                linear: &self.linear,
-                values: &point.values,
-                hessian: &identity,
-                goal: Goal::Nearest,
-            };
-            let Some(step) = subproblem.solve().filter(|step| largest(&step.direction) < 0.1) else { break };
-            let next = run.evaluate_one(&self.frame.moved(&point.x, &step.direction))?;
+            let step = shortest_step(self.frame, &mut self.linear, &self.hessian, &point, share);
+            let Some(step) = step.filter(|step| largest(step) < 0.1) else { break };
+            let next = run.evaluate_one(&self.frame.moved(&point.x, &step))?;
             if next.score.is_valid() {
                 point = next;
             }

@@ -54,6 +54,14 @@ impl Hessian {
         Self::Full((0..size).map(row).collect())
     }
 
+    /// The identity, of the same size and form.
+    pub fn identity(&self) -> Self {
+        match self {
+            Self::Full(rows) => Self::new(rows.len(), 0, 1.0),
+            Self::Limited(limited) => Self::new(limited.size, limited.memory, 1.0),
+        }
+    }
+
     /// `B v`
     pub fn times(&self, v: &[f64]) -> Vec<f64> {
         match self {

@@ -7,6 +7,7 @@ mod derivatives;
 mod descent;
 mod frame;
 mod hessian;
+mod inside;
 mod line_search;
 mod linear;
 mod noise;

@@ -2,6 +2,7 @@
 
 use crate::frame::Frame;
 use crate::hessian::Hessian;
+use crate::inside::pull;
 use crate::linear::Linearisation;
 use crate::subproblem::{Goal, Step, Subproblem};
 use crate::vector::{add_scaled, difference, largest, scaled};
@@ -66,6 +67,7 @@ impl LineSearch<'_> {
         let (start, direction) = (&self.linear.point.x, &step.direction);
         let kinked = step.multipliers.iter().filter(|&&multiplier| multiplier != 0.0).count() > 1
             || !matches!(self.goal, Goal::Optimum);
+        let limited = self.frame.problem.constraints.iter().any(|constraint| !constraint.equality);
         let cost = if self.frame.problem.gradients { 1.0 } else { self.frame.size() as f64 };
         let worthwhile = 0.2 / cost;
         let mut outcome = Outcome::default();
@@ -84,6 +86,10 @@ impl LineSearch<'_> {
                 if self.change(&point.values) < -slope {
                     bend = difference(&self.frame.step(start, &point.x), direction);
                 }
+            }
+            if is_rejected(&point) {
+                // Every step along a curved hard constraint crosses it. The way back is free but for its end.
+                point = pull(run, self.frame, self.linear, self.hessian, point, |point| !is_rejected(point))?;
             }
             let change = self.change(&point.values);
             if change < best && change <= SUFFICIENT * length.min(1.0) * slope {
@@ -107,6 +113,10 @@ impl LineSearch<'_> {
                 if -slope * length < 0.5 * noise {
                     break;
                 }
+                continue;
+            }
+            if let Some(next) = towards_cliff(&samples, outcome.length, slope).filter(|_| limited) {
+                length = next;
                 continue;
             }
             match refinement(&samples, outcome.length, slope) {
@@ -152,6 +162,21 @@ impl LineSearch<'_> {
         }
         Ok(point)
     }
+}
+
+/// Whether hard constraints kept `point` from the model, and have values there.
+fn is_rejected(point: &Point) -> bool {
+    !point.score.is_valid() && point.score.violation.is_finite()
+}
+
+/// A length between the `best` of the sorted `samples` and a far worse one beyond it, if the merit still
+/// falls as predicted. A limit such as a stress rises too suddenly for a parabola to say where.
+fn towards_cliff(samples: &[(f64, f64)], best: f64, slope: f64) -> Option<f64> {
+    let place = samples.iter().position(|sample| sample.0 == best)?;
+    let (beyond, gain) = (samples.get(place + 1)?.0, samples[place].1);
+    let furthest = samples[samples.len() - 1].1;
+    let sudden = furthest.is_finite() && furthest > -10.0 * slope;
+    (sudden && gain <= 0.5 * slope * best && beyond > 2.0 * best).then(|| (best * beyond).sqrt())
 }
 
 /// The next length to try around the `best` of the sorted `samples`, and the gain that it promises.

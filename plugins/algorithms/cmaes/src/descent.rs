@@ -1,5 +1,6 @@
 //! One descent: CMA-ES from a point until it has nothing more to find there.
 
+use crate::answer::Answer;
 use crate::choices::Choices;
 use crate::gaussian::Gaussian;
 use crate::generation::Generation;
@@ -40,7 +41,7 @@ pub struct Descent<'a> {
     rates: Rates,
     lagrangian: Lagrangian,
     surrogate: Option<Surrogate>,
-    noise: Option<NoiseWatch>,
+    noise: Option<(NoiseWatch, Answer)>,
     history: History,
     generation: Generation,
     results: Results,
@@ -65,6 +66,7 @@ impl<'a> Descent<'a> {
         let trust = if start.is_some() { (1.0 - 4.0 * step).max(0.0) } else { 0.0 };
         let lagrangian = Lagrangian::new(problem);
         let safe = start.is_some() && !problem.noisy && run.evaluate_one(&x)?.score.is_feasible();
+        let answer = problem.noisy.then(|| Answer::new(run, start)).transpose()?;
         Ok(Self {
             samples: 0,
             level: f64::INFINITY,
@@ -72,7 +74,7 @@ impl<'a> Descent<'a> {
             choices: Choices::new(problem, &x, trust),
             rates: Rates::new(space.axes.len(), *population),
             surrogate: settings.surrogate.then(|| Surrogate::new(problem, *population)),
-            noise: problem.noisy.then(|| NoiseWatch::new(&gaussian.mean)),
+            noise: answer.map(|answer| (NoiseWatch::new(&gaussian.mean), answer)),
             history: History::new(x.len(), *population, !lagrangian.is_empty(), settings.rival),
             generation: Generation::default(),
             results: Results::default(),
@@ -144,9 +146,9 @@ impl<'a> Descent<'a> {
         self.blind = 0;
     }
 
-    /// Under noise, grows the population when progress is lost in it, and recommends the mean.
+    /// Under noise, grows the population when progress is lost in it, and reviews the answer.
     fn ride_out_noise(&mut self, run: &mut Run) -> Result<()> {
-        let (Some(noise), space) = (&mut self.noise, self.space) else { return Ok(()) };
+        let (Some((noise, answer)), space) = (&mut self.noise, self.space) else { return Ok(()) };
         let dimension = space.problem.dimension();
         self.level = self.generation.median;
         let stalled = noise.is_stalled(self.level, &self.gaussian.mean);
@@ -164,7 +166,7 @@ impl<'a> Descent<'a> {
                 .zip(&noise.estimate)
                 .for_each(|(axis, &mean)| x[axis.coordinate] = axis.snap(mean));
             self.choices.mode(&mut x);
-            run.recommend(&x);
+            answer.review(run, &x, &self.generation, &self.results)?;
         }
         if stalled && !self.lagrangian.is_empty() {
             let mut repeats = Results::default();

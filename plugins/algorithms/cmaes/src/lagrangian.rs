@@ -117,6 +117,7 @@ impl Lagrangian {
         let parents = || generation.order.iter().zip(&rates.weights[..rates.parents.min(self.valid.len())]);
         let total: f64 = parents().map(|(_, weight)| weight).sum();
         let gain = generation.median - generation.best;
+        let (_, objective_spread) = moments(self.valid.iter().map(|&row| results.score(row).objective));
         // The paper's rule, with the spread of a generation in place of
         // the change from one mean to the next.
         let growth = libm::exp2(1.0 / self.dimension.sqrt());
@@ -127,8 +128,20 @@ impl Lagrangian {
             if term.multiplier + term.stiffness * centre > 0.0 {
                 let too_soft = term.stiffness * centre * centre < 3.0 * gain / self.dimension;
                 let stuck = centre.abs() > 2.0 * spread;
-                let factor = if too_soft || stuck { growth.sqrt().sqrt() } else { 1.0 / growth };
+                // A wild first generation leaves the stiffness orders of magnitude too low.
+                let outweighed = (term.multiplier + term.stiffness * centre) * spread < objective_spread;
+                let factor = if stuck && centre > 0.0 && outweighed {
+                    growth
+                } else if too_soft || stuck {
+                    growth.sqrt().sqrt()
+                } else {
+                    1.0 / growth
+                };
                 term.stiffness = (term.stiffness * factor).min(1e200);
+                // A wild parent inflates the multiplier, which then drives the search far inside.
+                if stuck && centre < 0.0 && !outweighed {
+                    term.multiplier *= 0.5;
+                }
             }
             term.multiplier = (term.multiplier + term.stiffness * centre / 5.0).max(0.0);
             if self.noisy {

@@ -4,6 +4,7 @@
 //! form is the same code without a correlation matrix. Logarithms and powers come from `libm`,
 //! because the system's differ between processors and a resumed run must repeat its points.
 
+mod answer;
 mod choices;
 mod correlation;
 mod descent;

@@ -8,6 +8,9 @@
 //!
 //! Each violation `v_j` is measured in its constraint's typical size. Otherwise a constraint in pascals would leave
 //! no weight for one in metres.
+//!
+//! The weights are too low if `<f>` is small beside what the constraints cost, and the population then settles outside
+//! them. So while no parent meets the inequalities, the fitness is the penalty alone.
 
 use optiplug_sdk::{Condition, Problem};
 
@@ -22,6 +25,8 @@ pub(crate) struct Penalty {
     mean_violations: Vec<f64>,
     /// `k_j`, divided by the unit so that it applies to a violation as it comes.
     weights: Vec<f64>,
+    /// Whether there are only inequalities, and no parent meets them.
+    stranded: bool,
 }
 
 impl Penalty {
@@ -34,6 +39,7 @@ impl Penalty {
             mean_objective: 0.0,
             mean_violations: zeros.clone(),
             weights: zeros,
+            stranded: false,
         }
     }
 
@@ -42,6 +48,9 @@ impl Penalty {
         if conditions.is_empty() {
             return;
         }
+        self.stranded = conditions.iter().all(|condition| !condition.equality)
+            && parents.valid().next().is_some()
+            && !parents.valid().any(|member| parents.score(member).is_feasible());
         let share = 1.0 / parents.valid().count() as f64;
         let objectives = parents.valid().map(|member| parents.objectives[member]);
         self.mean_objective = objectives.clone().map(|f| share * f).sum();
@@ -76,7 +85,9 @@ impl Penalty {
             let (infeasible, penalty) = violations
                 .zip(&self.weights)
                 .fold((false, 0.0), |(infeasible, sum), (v, k)| (infeasible | (v > 0.0), sum + k * v));
-            if infeasible && population.score(member).is_valid() {
+            if self.stranded && population.score(member).is_valid() {
+                population.fitness[member] = penalty.min(f64::MAX);
+            } else if infeasible && population.score(member).is_valid() {
                 let penalised = population.objectives[member].max(self.mean_objective) + penalty;
                 population.fitness[member] = penalised.min(f64::MAX);
             }

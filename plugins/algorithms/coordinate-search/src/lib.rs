@@ -25,7 +25,7 @@ impl Algorithm for CoordinateSearch {
     fn describe(setup: &mut Setup) -> Result<Self> {
         Ok(Self {
             patience: setup.param(
-                Param::new("patience", 80).min(1).help(
+                Param::new("patience", 80).range(1, 1_000_000).help(
                     "samples along a coordinate without finding a better dip, before it is only polished",
                 ),
             ),

@@ -17,6 +17,7 @@ mod command_vectors;
 mod compare;
 mod crashes;
 mod de;
+mod designs;
 mod docs;
 mod embed;
 mod export;

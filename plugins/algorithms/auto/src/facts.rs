@@ -4,12 +4,17 @@ use optiplug_sdk::{Kind, Problem};
 use optiplug_unit_box::UnitBox;
 use std::fmt;
 
+/// A whole number with more values than this is more like a real one.
+const SHORT_LIST: f64 = 100.0;
+
 /// The counts and flags by which parts are chosen.
 pub struct Facts {
     pub size: usize,
     pub reals: usize,
     /// The reals and whole numbers: all but the choices.
     ordered: usize,
+    /// Whether some discrete variable has few enough values to try most of them.
+    pub has_short_list: bool,
     pub constraints: usize,
     /// Whether every range is finite.
     pub bounded: bool,
@@ -27,6 +32,11 @@ impl Facts {
             size,
             reals: problem.kinds.iter().filter(|&&kind| kind == Kind::Real).count(),
             ordered: problem.kinds.iter().filter(|&&kind| kind != Kind::Choice).count(),
+            has_short_list: (0..size).any(|index| match problem.kinds[index] {
+                Kind::Real => false,
+                Kind::Integer => problem.width(index) < SHORT_LIST,
+                Kind::Choice => true,
+            }),
             constraints: problem.constraints.len(),
             bounded: unit.lower().iter().chain(unit.upper()).all(|bound| bound.is_finite()),
             gradients: problem.gradients,

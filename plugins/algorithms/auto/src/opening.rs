@@ -41,7 +41,7 @@ impl Findings {
         self.separable = team.facts.constraints == 0 && survey::is_separable(team)?;
         if self.separable {
             self.improve(team, Job::axes("the variables act independently"), Strategy::Axes)
-        } else if team.facts.is_mixed() {
+        } else if team.facts.has_short_list {
             let job = Job::axes("it tries the values of each discrete variable");
             self.improve(team, job, Strategy::Wide)
         } else {
@@ -69,8 +69,8 @@ pub fn play(team: &mut Team) -> Result<Findings> {
     if !team.best_score().is_valid() {
         survey::sample(team)?;
     }
-    if team.run.progress().left.is_some_and(|left| left < 3 * team.facts.gradient_cost()) {
-        team.say("no local search: the budget allows fewer than three gradients");
+    if !team.affords_gradients(1) {
+        team.say("no local search: the budget does not allow a gradient");
     } else {
         let (local, eager) = (team.facts.reals > 0, team.problem.gradients);
         if local && eager {

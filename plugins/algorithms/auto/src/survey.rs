@@ -8,12 +8,14 @@ const MOST_BATCHES: usize = 1000;
 
 /// Evaluates random points: one batch, or more while all of them are equally infeasible.
 ///
-/// Failures and yes/no constraints show no way to go, and then no method beats chance.
+/// Failures and yes/no constraints show no way to go, and then no method beats chance. A start
+/// that has failed is still likely to lie close to where the model works, so half are drawn near it.
 pub fn sample(team: &mut Team) -> Result<()> {
     let count = team.facts.population(1);
     let (mut results, mut tried, mut valid) = (Results::default(), 0, 0);
     for _ in 0..MOST_BATCHES {
-        let points: Vec<f64> = (0..count).flat_map(|_| team.random_point()).collect();
+        let draw = |row| if row % 2 == 0 { team.random_point() } else { team.near_start() };
+        let points: Vec<f64> = (0..count).flat_map(draw).collect();
         team.run.evaluate(&points, &mut results)?;
         tried += count;
         valid += (0..count).filter(|&row| results.score(row).is_valid()).count();

@@ -52,6 +52,11 @@ impl<'a> Team<'a> {
         self.run.progress().evaluations
     }
 
+    /// Whether the budget allows so many gradients, and a few steps after them.
+    pub fn affords_gradients(&self, count: u64) -> bool {
+        self.run.progress().left.is_none_or(|left| left >= count * self.facts.gradient_cost() + 4)
+    }
+
     pub fn best_score(&self) -> Score {
         self.run.best().map_or(Score::WORST, |best| best.score)
     }
@@ -64,6 +69,17 @@ impl<'a> Team<'a> {
     /// A point anywhere in the box; around the user's start where the box has no end.
     pub fn random_point(&mut self) -> Vec<f64> {
         self.unit.random_point(&self.problem, &mut self.rng)
+    }
+
+    /// A random point, drawn in towards the user's start if there is one.
+    pub fn near_start(&mut self) -> Vec<f64> {
+        let mut x = self.random_point();
+        if let Some(start) = self.problem.start() {
+            let reach = libm::exp10(self.rng.between(-2.5, 0.0));
+            x.iter_mut().zip(start).for_each(|(x, start)| *x = start + reach * (*x - start));
+            self.problem.snap(&mut x);
+        }
+        x
     }
 
     /// Whether `answer` is better than the best point `before` it, and not just a polished copy of it.

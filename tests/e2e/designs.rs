@@ -84,6 +84,15 @@ fn fine_steps_are_searched_like_real_variables() {
 }
 
 #[test]
+fn a_best_point_that_a_joint_descent_only_passed_is_refined() {
+    let variables = "k = { min = 1e-6, max = 1, scale = 'log' }, n = { type = 'integer', min = 1, max = 8 }, \
+                     d = { values = [0.5, 1.0, 2.5] }, u = { min = 0, max = [1, 2, 3] }";
+    let limits = "{ output = 'g', max = 235 }, { formula = 'u[0] + u[1] >= 0.5', hard = true }";
+    let scratch = study("n * d + sum(u) + abs(log10(k) + 3)", "500 / (n * d)", variables, limits);
+    reaches(&scratch, "auto", 600, 3.0001, 10);
+}
+
+#[test]
 fn the_small_region_where_the_model_works_is_found_beside_a_failed_start() {
     let f = "sum((x - 1.3)^2) + 0 * sqrt(2 - sum((x - 1)^2))";
     reaches(&study(f, "0", "x = { min = -5, max = 5, size = 6, start = 0.4 }", ""), "auto", 500, 1e-6, 9);

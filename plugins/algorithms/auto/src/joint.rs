@@ -102,14 +102,14 @@ impl Walker {
 }
 
 /// Descends from all `starts` side by side, and from enough random points to fill the study's batch.
-/// Returns the best end, with its real variables refitted.
+/// Returns the best end, with its real variables refitted, or a new best point that they passed on the way.
 pub fn descend(team: &mut Team, starts: Vec<Vec<f64>>, reach: f64) -> Result<Option<Point>> {
     let (problem, scales) = (team.problem.clone(), team.scales().to_vec());
     let mut walkers: Vec<Walker> = starts.into_iter().map(|x| Walker::new(x, &scales, reach)).collect();
     walkers.resize_with(walkers.len().max(team.facts.descents_in_a_batch()), || {
         Walker::new(team.fresh_start(), &scales, WIDE)
     });
-    let (mut batch, mut results) = (Vec::new(), Results::default());
+    let (mut batch, mut results, before) = (Vec::new(), Results::default(), team.best_score());
     for _ in 0..MOST_STEPS {
         batch.clear();
         walkers.iter_mut().filter(|own| !own.done).for_each(|walker| walker.propose(&problem, &mut batch));
@@ -139,7 +139,7 @@ pub fn descend(team: &mut Team, starts: Vec<Vec<f64>>, reach: f64) -> Result<Opt
             break;
         }
     }
-    Ok(best)
+    Ok(team.run.best().filter(|found| found.score.is_feasible() && found.score.beats(before)).or(best))
 }
 
 /// Descends from the best point with the best values of its choices, and then with the others.

@@ -118,6 +118,12 @@ fn a_noisy_answer_is_no_worse_than_a_good_start() {
 }
 
 #[test]
+fn faint_noise_does_not_rule_out_a_local_search() {
+    let f = "sum((x - 1)^2 * [1, 2, 4, 8, 16, 32]) + (sum(x) - 6)^2 + normal(0, 0.001)";
+    reaches(&study(f, "0", "x = { min = -5, max = 5, size = 6 }", ""), "auto", 300, 0.02, 9);
+}
+
+#[test]
 fn de_gets_inside_limits_that_cost_more_than_the_objective_s_size() {
     let limits = [
         "dot(x, [2, 3, 1, 1, 4]) <= 200",

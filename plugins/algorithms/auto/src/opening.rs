@@ -7,6 +7,9 @@ use crate::survey;
 use crate::team::Team;
 use optiplug_sdk::Result;
 
+/// The most central differences that a local search is allowed under noise.
+const NOISY_GRADIENTS: u64 = 30;
+
 /// What the opening learned about the model.
 pub struct Findings {
     pub separable: bool,
@@ -50,11 +53,19 @@ impl Findings {
     }
 }
 
-/// Under noise no single result can be trusted, so only averaging over a population works.
+/// Under noise no single result can be trusted, so in the end only averaging over a population works.
+/// Faint noise lets a local search cover most of the way first.
 pub fn under_noise(team: &mut Team) -> Result<()> {
-    let problem = team.problem.clone();
+    let mut start = team.problem.start().map(<[f64]>::to_vec);
+    let local = !team.facts.is_mixed() && !team.facts.wants_wide_batches() && team.affords_gradients(6);
+    if local && survey::noise_is_faint(team)? {
+        let (from, job) =
+            (team.best_point(), Job::new("sqp", "the noise is faint, so a local search comes first"));
+        let end = team.solve(job.at_most(NOISY_GRADIENTS * 2 * team.facts.gradient_cost()).from(&from))?;
+        start = end.map(|end| end.x).or(start);
+    }
     let job = Job::new("cmaes", "the model is noisy, so results must be averaged over a population");
-    let answer = team.solve(problem.start().into_iter().fold(job, Job::from))?;
+    let answer = team.solve(start.as_deref().into_iter().fold(job, Job::from))?;
     answer.inspect(|point| team.run.recommend(&point.x));
     Ok(())
 }

@@ -1,10 +1,14 @@
-//! A first look at the model: a small sample, and a test for separability.
+//! A first look at the model: a small sample, and tests for faint noise and for separability.
 
 use crate::team::Team;
 use optiplug_sdk::{Result, Results};
 
 /// The batches of random points after which the other methods get their chance.
 const MOST_BATCHES: usize = 1000;
+/// The random points, and the repeats, by which the noise is judged.
+const NOISE_SAMPLE: usize = 5;
+/// Noise is faint below this share of the differences between random points.
+const FAINT: f64 = 0.02;
 
 /// Evaluates random points: one batch, or more while all of them are equally infeasible.
 ///
@@ -27,6 +31,27 @@ pub fn sample(team: &mut Team) -> Result<()> {
     team.say(&format!("{valid} of {tried} random points have a result"));
     team.mostly_fails = 2 * valid < tried;
     Ok(())
+}
+
+/// Whether repeats of one point differ far less than random points do. Not if most of either fail.
+pub fn noise_is_faint(team: &mut Team) -> Result<bool> {
+    let signal = spread(team, Team::random_point)?;
+    let best = team.best_point();
+    Ok(spread(team, |_| best.clone())? < FAINT * signal)
+}
+
+/// The range of the objective at a few points, without the worst, which may be wild. NaN if most fail.
+fn spread<'a>(team: &mut Team<'a>, mut draw: impl FnMut(&mut Team<'a>) -> Vec<f64>) -> Result<f64> {
+    let (mut results, mut objectives) = (Results::default(), Vec::new());
+    for _ in 0..3 {
+        let points: Vec<f64> = (objectives.len()..NOISE_SAMPLE).flat_map(|_| draw(team)).collect();
+        if !points.is_empty() {
+            team.run.evaluate(&points, &mut results)?;
+            objectives.extend(results.objectives().iter().filter(|objective| objective.is_finite()));
+        }
+    }
+    objectives.sort_by(f64::total_cmp);
+    Ok(if let [least, .., high, _] = objectives[..] { high - least } else { f64::NAN })
 }
 
 /// Whether the objective looks like a sum of functions of one variable each.

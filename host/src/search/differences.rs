@@ -8,6 +8,8 @@ use optiplug_abi as abi;
 
 /// The default steps as a share of a coordinate's width, for forward and for central differences.
 const STEPS: [f64; 2] = [1e-7, 1e-5];
+/// A side that a bound cuts to less than this share of the other would show nothing but rounding.
+const SLIVER: f64 = 1e-3;
 
 /// What an algorithm asks, in its own coordinates.
 pub struct Question<'a> {
@@ -21,7 +23,7 @@ pub struct Question<'a> {
 /// The two neighbours of the point along one coordinate.
 struct Stencil {
     coordinate: usize,
-    /// Their places, the roomier side first; `None` where the point is on the bound.
+    /// Their places, the roomier side first; `None` where the point is on the bound, or all but.
     sides: [Option<f64>; 2],
     /// The values found at each.
     found: [Option<Vec<f64>>; 2],
@@ -97,9 +99,10 @@ fn stencils(driver: &Driver, x: &[f64], question: &Question, free_of_cost: bool)
         if value + step > upper && value - sides[1] > sides[0] - value {
             sides.reverse();
         }
+        let least = SLIVER * (sides[0] - value).abs();
         Some(Stencil {
             coordinate,
-            sides: sides.map(|side| Some(side).filter(|&side| side != value)),
+            sides: sides.map(|side| Some(side).filter(|&side| (side - value).abs() > least)),
             found: [None, None],
         })
     };

@@ -32,7 +32,10 @@ pub fn mean_at_answer(pipeline: &mut Pipeline, frames: &[Frame], repeats: Repeat
     let Some(best) = &frame.best else { return Ok(None) };
     let context = pipeline.context.clone();
     let slice = |count, z| Slice { count, z, lower: &frame.lower, upper: &frame.upper };
-    let mut z = frames.iter().find_map(Frame::recommendation).unwrap_or(&best.z);
+    // What a running algorithm says comes before what a finished sub-run has left.
+    let running = frames.iter().find_map(|frame| frame.recommended.as_ref());
+    let mut z =
+        running.or_else(|| frames.iter().rev().find_map(|frame| frame.inherited.as_ref())).unwrap_or(&best.z);
     pipeline.admit(slice(1, z))?;
     if context.judge.free_score(pipeline.sheet.y(0)).violation > context.judge.free_score(&best.y).violation {
         z = &best.z;

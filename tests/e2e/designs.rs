@@ -63,6 +63,39 @@ fn a_corner_of_a_hard_constraint_and_a_bound_is_left() {
 }
 
 #[test]
+fn a_point_all_but_on_a_bound_gets_no_slope_from_the_sliver_beside_it() {
+    let shares = "x = { min = 0, max = 1, size = 10 }";
+    let scratch = study("sum((x - 0.2)^2)", "0", shares, "{ formula = 'sum(x) <= 1', hard = true }");
+    reaches(&scratch, "linearization", 1000, 0.100_001, 10);
+}
+
+#[test]
+fn bounds_that_dwarf_the_start_are_no_bounds() {
+    for limit in ["1e12", "1e15"] {
+        let variables = format!("x = {{ min = -{limit}, max = {limit}, size = 3, start = 2 }}");
+        let f = "100 * (x[1] - x[0]^2)^2 + (1 - x[0])^2 + abs(x[2] - 30)";
+        reaches(&study(f, "0", &variables, ""), "auto", 3000, 1e-6, 9);
+    }
+    let far = study("sum((x / 1e12 - 0.3)^2)", "0", "x = { min = 0, max = 1e13, size = 3, start = 1 }", "");
+    reaches(&far, "auto", 3000, 1e-8, 9);
+}
+
+#[test]
+fn a_noisy_target_is_judged_at_the_running_algorithm_s_answer() {
+    let f = "0.99 + sum(x^2 + 3 - 3 * cos(2 * pi * x)) + normal(0, 0.001)";
+    let scratch = study(f, "0", "x = { min = -5, max = 5, size = 4 }", "");
+    let mut reached = 0;
+    for seed in 1..=6 {
+        let flags = format!("--seed {seed} --set budget.target=0.995 --set budget.evaluations=20000");
+        let output = scratch.optimise(&flags).success();
+        let met = output.number("/best/objective") <= 0.995;
+        assert_eq!(met, output.json()["stop"] == "target", "seed {seed}");
+        reached += usize::from(met);
+    }
+    assert!(reached > 0);
+}
+
+#[test]
 fn a_descent_that_the_budget_cuts_short_ends_feasible() {
     let variables = "x = { min = 1, max = 5, size = 4 }";
     let scratch =

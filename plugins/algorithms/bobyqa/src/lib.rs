@@ -8,6 +8,7 @@ mod objective;
 use objective::{Axis, Objective};
 use optiplug_sdk::{Algorithm, Features, Kind, Param, Point, Result, Run, Setup};
 use optiplug_starts::Starts;
+use optiplug_unit_box::is_endless;
 
 /// The `bobyqa` algorithm.
 #[derive(Clone, Debug)]
@@ -31,8 +32,11 @@ impl Bobyqa {
         let problem = run.problem();
         let local = |x: &[f64], i: usize| problem.width(i).min(x[i].abs().max(1.0));
         let axis = |coordinate: usize| {
-            let width = Some(problem.width(coordinate)).filter(|&width| width < 1e20);
-            Axis { coordinate, unit: width.unwrap_or(local(&point.x, coordinate)) }
+            let endless = is_endless(&problem, coordinate);
+            Axis {
+                coordinate,
+                unit: if endless { local(&point.x, coordinate) } else { problem.width(coordinate) },
+            }
         };
         let mut axes: Vec<Axis> =
             (0..point.x.len()).filter(|&i| problem.kinds[i] == Kind::Real).map(axis).collect();

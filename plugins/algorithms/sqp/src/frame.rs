@@ -1,6 +1,7 @@
 //! The real coordinates of a problem, in units of their widths. Steps and gradients use these units.
 
 use optiplug_sdk::{Kind, Problem};
+use optiplug_unit_box::is_endless;
 
 pub struct Frame<'a> {
     pub problem: &'a Problem,
@@ -15,7 +16,7 @@ impl<'a> Frame<'a> {
         let reals: Vec<usize> =
             (0..problem.dimension()).filter(|&i| problem.kinds[i] == Kind::Real).collect();
         let unit =
-            |&i: &usize| if has_width(problem, i) { problem.width(i) } else { start[i].abs().max(1.0) };
+            |&i: &usize| if is_endless(problem, i) { start[i].abs().max(1.0) } else { problem.width(i) };
         Self { problem, units: reals.iter().map(unit).collect(), reals }
     }
 
@@ -63,9 +64,4 @@ impl<'a> Frame<'a> {
     pub fn gradient(&self, row: &[f64]) -> Vec<f64> {
         self.reals.iter().zip(&self.units).map(|(&i, unit)| row[i] * unit).collect()
     }
-}
-
-/// Whether a coordinate's bounds say anything about its scale. Users write 1e20 and more for "none".
-pub fn has_width(problem: &Problem, coordinate: usize) -> bool {
-    problem.lower[coordinate].abs().max(problem.upper[coordinate].abs()) < 1e20 || problem.start().is_none()
 }

@@ -1,6 +1,7 @@
 //! Start points for the descents of a local search, each of which has a result.
 
 use optiplug_sdk::{Error, Kind, Point, Problem, Result, Rng, Run, Setup};
+use optiplug_unit_box::is_endless;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -77,7 +78,11 @@ impl Starts {
 
     /// The width of a coordinate, or the size of its value where the width is infinite.
     fn scale(&self, coordinate: usize, value: f64) -> f64 {
-        Some(self.problem.width(coordinate)).filter(|&width| width < 1e20).unwrap_or(value.abs().max(1.0))
+        if is_endless(&self.problem, coordinate) {
+            value.abs().max(1.0)
+        } else {
+            self.problem.width(coordinate)
+        }
     }
 
     /// A normal step of `radius` times the scale from `centre`, reflected at the bounds.
@@ -100,7 +105,7 @@ impl Starts {
         if let Some(start) = problem.start() {
             let radius = 10f64.powf(self.rng.between(-1.0, 2.0));
             let near = self.near(start, radius);
-            (0..x.len()).filter(|&i| problem.width(i) >= 1e20).for_each(|i| x[i] = near[i]);
+            (0..x.len()).filter(|&i| is_endless(&problem, i)).for_each(|i| x[i] = near[i]);
         }
         x
     }

@@ -5,6 +5,8 @@
 
 mod sample;
 
+pub use sample::is_endless;
+
 use optiplug_sdk::Problem;
 
 /// Maps each finite range to [0, 1].

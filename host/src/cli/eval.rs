@@ -9,7 +9,7 @@ use crate::problem::{Problem, vector_of};
 use crate::run::Assembly;
 use crate::study::{Start, as_number, parse_value};
 use crate::text::{self, number};
-use crate::{Best, Error, Options, Result, Study, Values};
+use crate::{Best, Error, Result, Study, Values};
 use clap::Args;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -35,7 +35,7 @@ pub struct EvalArgs {
 pub fn eval(arguments: &EvalArgs, global: &Global, out: &mut Out) -> Result<Exit> {
     let mut study = Study::from_file(&arguments.study)?;
     arguments.overrides.apply(&mut study)?;
-    let (mut settings, options) = (study.settings()?, Options { owns_process: true, ..global.options()? });
+    let (mut settings, options) = (study.settings()?, global.options()?);
     (settings.execution.workers, settings.execution.retries) = (Some(1), 0);
     let assembly = Assembly::new(study, settings, &options, Arc::new(Halt::new(options.interrupt.clone())))?;
     let context = assembly.context.clone();

@@ -158,6 +158,7 @@ impl Global {
         let options = Options {
             plugin_dirs: self.plugin_dirs.clone(),
             worker_program: "/proc/self/exe".into(),
+            owns_process: true,
             ..Options::default()
         };
         // SIGXFSZ is caught only so that a file at its size limit gives an error instead of death.

@@ -66,7 +66,6 @@ impl Shared {
 
     /// Calls `lead` with the options of the run, unless this process is to be one of its workers.
     fn launch(&self, global: &Global, lead: impl FnOnce(Options) -> Result<Exit>) -> Result<Exit> {
-        let lead = |options| lead(Options { owns_process: true, ..options });
         if self.mpi {
             return ranks::share(global, self.workers.is_some(), lead);
         }

@@ -23,7 +23,6 @@ pub struct Threads {
     job: Job,
     /// The calling thread's instance. `None` only while the executor is dropped.
     own: Option<Evaluator>,
-    description: Description,
     helpers: Vec<(Sender<()>, JoinHandle<()>)>,
     crew: Arc<Crew>,
     parker: Parker,
@@ -46,7 +45,6 @@ impl Threads {
         let own = evaluator(&job)?;
         Ok(Self {
             job,
-            description: own.description().clone(),
             own: Some(own),
             helpers: Vec::new(),
             crew: Arc::default(),
@@ -60,7 +58,7 @@ impl Threads {
         let evaluators =
             (1..board.shape().lanes).map(|_| evaluator(&self.job)).collect::<Result<Vec<_>>>()?;
         for (evaluator, lane) in evaluators.into_iter().zip(1..) {
-            super::check_same(&self.description, evaluator.description())?;
+            super::check_same(self.description(), evaluator.description())?;
             let (wake, woken) = channel::bounded(1);
             let (board, halt, crew, done) =
                 (board.clone(), halt.clone(), self.crew.clone(), self.parker.unparker().clone());
@@ -108,7 +106,7 @@ impl Crew {
 
 impl Executor for Threads {
     fn description(&self) -> &Description {
-        &self.description
+        self.own.as_ref().expect("the instance is kept until the executor is dropped").description()
     }
 
     fn attach(&mut self, shape: Shape) -> Result<Arc<Board>> {
@@ -133,7 +131,7 @@ impl Executor for Threads {
         self.pace.learn(board);
         lock(&self.crew.fatal)
             .take()
-            .map_or(Ok(()), |message| Err(super::gave_up(&self.description, &message)))
+            .map_or(Ok(()), |message| Err(super::gave_up(self.description(), &message)))
     }
 }
 

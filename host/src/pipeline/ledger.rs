@@ -55,8 +55,6 @@ pub struct Ledger {
     cursor: usize,
     /// When a tick first found the batch open.
     open_since: Option<f64>,
-    /// Whether it has lasted so long that a call may have been dear. For calls that are not timed.
-    lingering: bool,
     scratch: [Vec<f64>; 2],
 }
 
@@ -84,15 +82,13 @@ impl Ledger {
             y: Vec::new(),
             cursor: 0,
             open_since: None,
-            lingering: false,
             scratch: Default::default(),
         }
     }
 
     /// Begins a batch that has been staged. `rows` holds each slot's free outputs.
     pub(super) fn open<'a>(&mut self, purpose: Purpose, rows: impl ExactSizeIterator<Item = &'a [f64]>) {
-        (self.purpose, self.cursor) = (purpose, 0);
-        (self.open_since, self.lingering) = (None, false);
+        (self.purpose, self.cursor, self.open_since) = (purpose, 0, None);
         self.statuses.clear();
         self.statuses.resize(rows.len(), None);
         let problem = &self.context.problem;
@@ -188,8 +184,13 @@ impl Ledger {
             *held_number = Some(number);
         }
         if self.journal.is_some() {
-            self.block.durable |=
-                time.map_or(self.lingering, |time| time.seconds * board.shape().chunk as f64 > DEAR_SECONDS);
+            self.block.durable |= match time {
+                Some(time) => time.seconds * board.shape().chunk as f64 > DEAR_SECONDS,
+                // A call that is not timed may have been dear if its batch has lasted long.
+                None => {
+                    self.open_since.is_some_and(|since| self.clock.seconds() - since > DEAR_SECONDS / 2.0)
+                }
+            };
             self.block.push(entry, x, y, &message, if ok { board.gradient() } else { &[] });
             if self.block.is_full() {
                 self.send();
@@ -214,7 +215,7 @@ impl Ledger {
     /// stored now and then, so that the time limit holds across a kill.
     pub fn tick(&mut self) {
         let seconds = self.clock.seconds();
-        self.lingering = seconds - *self.open_since.get_or_insert(seconds) > DEAR_SECONDS / 2.0;
+        self.open_since.get_or_insert(seconds);
         // Whether a point is an improvement depends on the points before it.
         self.collect(self.record == Record::All);
         let counted = self.tally.state.evaluations != self.sent.evaluations;

@@ -11,7 +11,7 @@ use std::fmt;
 use std::sync::Arc;
 
 /// What a [`Supplier`] is asked for.
-#[allow(dead_code, reason = "each supplier reads only the parts that it needs")]
+#[cfg_attr(not(feature = "mpi"), expect(dead_code, reason = "only the supplier of ranks reads every part"))]
 pub struct Demand<'a> {
     pub study: &'a Study,
     /// Among them `execution.timeout`, and `execution.isolation` as the study gives it.

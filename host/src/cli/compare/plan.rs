@@ -45,7 +45,7 @@ impl Plan {
         let chosen = arguments.workers.map(usize::from).or(settings.execution.workers);
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let workers_each = (chosen.unwrap_or(1) / (names.len() * arguments.seeds as usize)).max(1);
-        let (here, options) = (absolute(Path::new("."))?, Options { owns_process: true, ..options.clone() });
+        let here = absolute(Path::new("."))?;
         let entrant = |name: &str| {
             let mut study = written.clone();
             study.set_algorithm(name)?;

@@ -67,8 +67,8 @@ impl<'a> Differentiator<'a> {
             }
         }
         self.choose_steps(&point, outlook.as_ref());
+        let every: Vec<usize> = (0..self.frame.size()).collect();
         loop {
-            let every: Vec<usize> = (0..self.frame.size()).collect();
             let mut probes = self.probe(run, &point, &every, outlook.as_ref())?;
             self.probe_from_inside(run, &point, &mut probes, outlook.as_ref())?;
             let linear = self.assemble(&point, &probes, outlook.as_ref());

@@ -12,6 +12,7 @@ mod progress;
 mod ranks;
 mod report;
 mod run;
+mod show;
 mod summary;
 mod terminal;
 
@@ -56,7 +57,7 @@ enum Command {
     /// Evaluate one point of a study
     Eval(eval::EvalArgs),
     /// Print the result of a run, finished or running
-    Show(summary::ShowArgs),
+    Show(show::ShowArgs),
     /// Print the journal of a run
     Export(export::ExportArgs),
     /// Run a study with several algorithms and seeds, and say which did best
@@ -134,7 +135,7 @@ fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
         Command::Run(arguments) => run::run(&arguments, global, out),
         Command::Resume(arguments) => run::resume(&arguments, global, out),
         Command::Eval(arguments) => eval::eval(&arguments, global, out),
-        Command::Show(arguments) => summary::show(&arguments, out),
+        Command::Show(arguments) => show::show(&arguments, out),
         Command::Export(arguments) => export::export(&arguments, out),
         Command::Compare(arguments) => compare::compare(&arguments, global, out),
         Command::Report(arguments) => report::report(&arguments, out),

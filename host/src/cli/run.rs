@@ -28,6 +28,9 @@ pub struct ResumeArgs {
     /// Go on even though the model, its parameters or a constraint have changed
     #[arg(long)]
     allow_changes: bool,
+    /// Go on even though the run file says that another host is writing it; only if that host is dead
+    #[arg(long)]
+    take_over: bool,
     #[command(flatten)]
     shared: Shared,
 }
@@ -89,7 +92,8 @@ pub fn run(arguments: &RunArgs, global: &Global, out: &mut Out) -> Result<Exit> 
 
 pub fn resume(arguments: &ResumeArgs, global: &Global, out: &mut Out) -> Result<Exit> {
     arguments.shared.launch(global, |options| {
-        let options = Options { allow_changes: arguments.allow_changes, ..options };
+        let options =
+            Options { allow_changes: arguments.allow_changes, take_over: arguments.take_over, ..options };
         let run = Run::resume(&arguments.run_file, options, |study| arguments.shared.apply(study))?;
         execute(run, &arguments.shared, global, out)
     })

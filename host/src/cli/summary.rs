@@ -1,53 +1,16 @@
-//! A run in words: the line before it, the summary after it, and `optiplug show`.
+//! A run in words: the line before it, and the summary after it.
 
+use super::Exit;
 use super::terminal::table;
-use super::{Exit, Out};
-use crate::journal::{Header, RunFile};
+use crate::journal::Header;
 use crate::problem::Problem;
 use crate::text::{self, number};
-use crate::{Best, Feasibility, Outcome, Result, Stop, Values};
-use clap::Args;
-use std::path::{Path, PathBuf};
+use crate::{Best, Feasibility, Outcome, Stop, Values};
+use std::path::Path;
 
 /// The most rows of a table, and the most points of a list, that a summary shows.
 const ROWS: usize = 100;
 const POINTS: usize = 20;
-
-#[derive(Args)]
-pub struct ShowArgs {
-    /// The run file
-    #[arg(value_name = "RUN.db")]
-    run_file: PathBuf,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
-    /// Print the recorded study instead
-    #[arg(long, conflicts_with_all = ["json", "log"])]
-    study: bool,
-    /// Print what the algorithm has logged instead
-    #[arg(long, conflicts_with = "json")]
-    log: bool,
-}
-
-pub fn show(arguments: &ShowArgs, out: &mut Out) -> Result<Exit> {
-    let file = RunFile::open(&arguments.run_file)?.freeze()?;
-    if arguments.study {
-        return out.text(file.header().study.trim_start()).map(|()| Exit::Success);
-    }
-    if arguments.log {
-        let lines =
-            file.log()?.into_iter().map(|line| [line.evaluation.to_string(), line.source, line.message]);
-        return out.text(&table(lines)).map(|()| Exit::Success);
-    }
-    let outcome = Outcome::read(&file)?;
-    if arguments.json {
-        out.json(&outcome.to_json())?;
-    } else {
-        out.text(&closing(&outcome, &file.header().problem))?;
-        outcome.error.iter().try_for_each(|error| out.text(&format!("The error: {error}")))?;
-    }
-    Ok(exit(outcome.status))
-}
 
 pub fn exit(status: Feasibility) -> Exit {
     if status == Feasibility::Feasible { Exit::Success } else { Exit::Negative }

@@ -1,14 +1,14 @@
 //! Rank 0: has the other ranks load the model, hands them chunks as they fall free, and dismisses them.
 
 use super::link::Link;
-use super::message::{self, Chunk, Model, Order, Reply};
+use super::message::{Chunk, Order, Reply};
+use super::model::Model;
 use super::muster::{self, Member};
 use crate::error::Context;
-use crate::execute::{Board, Executor, Rules, Shape};
+use crate::execute::{Board, Executor, Shape};
 use crate::halt::{Halt, Stop, lock};
 use crate::plugin::Description;
 use crate::run::{Demand, Supplier};
-use crate::study::Key;
 use crate::{Error, Result, os};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -101,18 +101,7 @@ struct Ranks {
 
 impl Ranks {
     fn load(crew: Crew, demand: &Demand) -> Result<Self> {
-        let Some(((job, isolation), used)) = demand.model.zip(demand.settings.model.as_ref()) else {
-            return Err(demand
-                .study
-                .error(&Key::parse("model"), "the study needs a [model] for the ranks to load"));
-        };
-        let model = Model {
-            finder: demand.finder.clone(),
-            plugin: used.plugin.clone(),
-            sources: used.sources.clone(),
-            job: job.clone(),
-            rules: Rules::new(demand.settings, isolation),
-        };
+        let model = Model::new(demand)?;
         crew.tell_all(&Order::Load(Box::new(model.clone())))?;
         let mut members: Vec<Member> = (0..crew.lanes).map(|_| (String::new(), Err(String::new()))).collect();
         for _ in 0..crew.lanes {
@@ -121,8 +110,8 @@ impl Ranks {
                 (lane, reply) => return Err(trouble(&format!("rank {}", lane + 1), reply)),
             }
         }
-        let description = muster::agree(&members, |description| message::hashes(&model.find()?, description))
-            .map_err(Error::input)?;
+        let description =
+            muster::agree(&members, |description| model.hashes(description)).map_err(Error::input)?;
         Ok(Self {
             description,
             hosts: members.into_iter().map(|(host, _)| host).collect(),

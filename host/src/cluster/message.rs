@@ -1,12 +1,10 @@
 //! What the coordinator and the other ranks say to each other, and how points and results get from
 //! one board to another. Messages are JSON, in which reals travel as their bits.
 
-use crate::execute::{Board, Job, Rules, Shape, Status, Timing};
-use crate::plugin::{self, Description, Finder, Found, Kind};
-use crate::study::{Key, PluginUse};
+use super::model::{Loaded, Model};
+use crate::execute::{Board, Shape, Status, Timing};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
-use std::path::PathBuf;
 
 /// From the coordinator.
 #[derive(Serialize, Deserialize)]
@@ -36,42 +34,6 @@ pub enum Reply {
     Interrupted,
     /// A rank's last message.
     Gone,
-}
-
-/// All that a rank needs to load the model.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Model {
-    /// The coordinator's, since mpirun does not pass `OPTIPLUG_PATH` to other machines.
-    pub finder: Finder,
-    pub plugin: String,
-    pub sources: Vec<String>,
-    /// Its source may be in the coordinator's cache, so each rank finds its own.
-    pub job: Job,
-    pub rules: Rules,
-}
-
-impl Model {
-    /// Finds the model on this machine, and compiles it if need be.
-    pub fn find(&self) -> Result<Found, String> {
-        let (key, plugin, sources) = (Key::parse("model"), self.plugin.clone(), self.sources.clone());
-        self.finder.find(&PluginUse { key, plugin, params: Default::default(), sources }, Some(Kind::Model))
-    }
-}
-
-/// The model as one rank sees it.
-#[derive(Serialize, Deserialize)]
-pub struct Loaded {
-    pub description: Description,
-    pub files: Hashes,
-}
-
-/// Files, each with the hash of its content.
-pub type Hashes = Vec<(PathBuf, String)>;
-
-/// The model's library or sources, then the files that it declares, as they are on this machine.
-pub fn hashes(found: &Found, description: &Description) -> Result<Hashes, String> {
-    let declared = description.files.iter().filter(|_| description.refusal.is_none());
-    found.files.iter().chain(declared).map(|file| Ok((file.clone(), plugin::file_hash(file)?))).collect()
 }
 
 fn bits(reals: &[f64]) -> Vec<u64> {

@@ -7,6 +7,7 @@
 mod coordinator;
 mod link;
 mod message;
+mod model;
 mod muster;
 mod rank;
 

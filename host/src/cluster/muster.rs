@@ -1,6 +1,6 @@
 //! Checks, before a run starts, that every rank has loaded the same model.
 
-use super::message::{Hashes, Loaded};
+use super::model::{Hashes, Loaded};
 use crate::plugin::Description;
 
 /// How many kinds of trouble, and how many hosts with each, a message names.

@@ -2,8 +2,8 @@
 //! that the order to quit is heard even while the model hangs.
 
 use super::link::Link;
-use super::message::{self, Answer, Loaded, Model, Order, Reply};
-use crate::execute::{Executor, Job, Processes};
+use super::message::{Answer, Order, Reply};
+use crate::execute::Executor;
 use crate::halt::{Halt, Stop};
 use crate::{Error, Options, Result, os};
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
@@ -95,7 +95,7 @@ impl Supervisor<'_> {
     /// Orders come in a fixed sequence, which the coordinator may break off anywhere.
     fn follow(&self) -> Result<()> {
         let Ok(Order::Load(model)) = self.orders.recv() else { return Ok(()) };
-        let (executor, model) = match self.load(*model) {
+        let (executor, model) = match model.load(self.program, self.halt) {
             Ok((executor, loaded)) => (Some(executor), Ok(Box::new(loaded))),
             Err(message) => (None, Err(message)),
         };
@@ -114,14 +114,5 @@ impl Supervisor<'_> {
             executed?;
         }
         Ok(())
-    }
-
-    fn load(&self, model: Model) -> Result<(Processes, Loaded), String> {
-        let found = model.find()?;
-        let job = Job { source: found.source.clone(), ..model.job };
-        let executor =
-            Processes::new(self.program, job, model.rules, self.halt).map_err(|error| error.to_string())?;
-        let description = executor.description().clone();
-        Ok((executor, Loaded { files: message::hashes(&found, &description)?, description }))
     }
 }

@@ -2,17 +2,18 @@
 //! `docs/run-file.md` describes the format.
 
 mod columns;
+mod lock;
 mod reader;
 mod store;
 mod writer;
 
+pub use crate::plugin::{FileRecord, PluginRecord};
 pub use columns::Columns;
 pub use reader::{Filter, RunFile};
 pub use store::Store;
 pub use writer::{Block, Writer};
 
 use crate::execute::Status;
-use crate::plugin::Identity;
 use crate::problem::Problem;
 use crate::study::Record;
 use optiplug_sdk::Score;
@@ -43,23 +44,6 @@ pub struct Header {
     pub problem: Problem,
     /// The start points, in the user's variables.
     pub starts: Vec<Vec<f64>>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct PluginRecord {
-    #[serde(flatten)]
-    pub identity: Identity,
-    /// What the study calls it.
-    pub plugin: String,
-    /// Its library or sources, then the files that it has named. Empty for a bundled plugin.
-    pub files: Vec<FileRecord>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct FileRecord {
-    /// Relative to the study's folder, if it lies there.
-    pub path: PathBuf,
-    pub sha256: String,
 }
 
 /// Why a point was evaluated.

@@ -5,7 +5,7 @@ use super::{
     Time,
 };
 use crate::execute::Status;
-use crate::{Error, Result, os};
+use crate::{Error, Result};
 use optiplug_sdk::Score;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row};
@@ -54,7 +54,7 @@ impl RunFile {
         let file = std::fs::File::open(path)
             .map_err(|error| Error::input(format!("cannot open the run file {}: {error}", path.display())))?;
         let (running, is_file) =
-            (os::is_locked(&file), file.metadata().is_ok_and(|metadata| metadata.is_file()));
+            (super::lock::is_locked(&file), file.metadata().is_ok_and(|metadata| metadata.is_file()));
         drop(file);
         Self::connect(path, running, is_file)
     }

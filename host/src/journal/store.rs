@@ -4,7 +4,7 @@ use super::reader::{self, RunFile};
 use super::{APPLICATION_ID, Block, Columns, FORMAT, HOST, Header, State};
 use crate::error::Context;
 use crate::problem::{Problem, VariableKind};
-use crate::{Error, Result, os};
+use crate::{Error, Result};
 use rusqlite::{Connection, OpenFlags, Statement, params};
 use serde::Serialize;
 use std::fs::File;
@@ -60,7 +60,7 @@ impl Store {
         let mut draft = tempfile::Builder::new();
         draft.prefix(".optiplug-").permissions(std::fs::Permissions::from_mode(0o666));
         let draft = draft.tempfile_in(path.parent().unwrap_or(path)).map_err(refused)?;
-        os::lock(draft.as_file());
+        super::lock::lock(draft.as_file());
         initialise(draft.path(), header).cannot(format_args!("create the run file {}", path.display()))?;
         match draft.persist_noclobber(path) {
             Ok(lock) => {
@@ -76,11 +76,11 @@ impl Store {
     }
 
     /// Opens a run file to go on with it, unless another process is writing it.
-    pub fn reopen(path: &Path) -> Result<(Self, RunFile)> {
+    pub fn reopen(path: &Path, _take_over: bool) -> Result<(Self, RunFile)> {
         let lock = File::options().read(true).write(true).open(path);
         let lock = lock
             .map_err(|error| Error::input(format!("cannot open the run file {}: {error}", path.display())))?;
-        if !os::lock(&lock) {
+        if !super::lock::lock(&lock) {
             return Err(Error::input(format!(
                 "{} is in use by another optiplug process; let that one end first",
                 path.display()

@@ -7,6 +7,7 @@ mod draft;
 mod find;
 mod library;
 mod params;
+mod record;
 
 pub use compile::{SDK_FILES, file_hash};
 pub use describe::{Instance, Request};
@@ -14,6 +15,7 @@ pub use description::{Description, Identity, Kind, Output, Param, Refusal, Role}
 pub use draft::Draft;
 pub use find::{Finder, Found, Source, as_path, check_exists};
 pub use library::{FloatMode, Plugin, plugins_in};
+pub use record::{FileRecord, PluginRecord};
 
 use optiplug_abi as abi;
 

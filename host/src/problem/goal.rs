@@ -254,7 +254,12 @@ impl<'a> Goal<'a> {
     }
 
     /// The finished problem.
-    pub fn problem(&self, objective: Option<&ObjectiveEntry>, noisy: bool) -> Result<Problem> {
+    pub fn problem(
+        &self,
+        objective: Option<&ObjectiveEntry>,
+        noisy: bool,
+        _recorded: Option<&Problem>,
+    ) -> Result<Problem> {
         let objective = match objective {
             Some(entry) => self.objective(entry)?,
             None => self.objective(&self.default_objective()?)?,

@@ -237,8 +237,9 @@ impl Assembly {
                 goal.limit_output(entry, name, *min, *max)?;
             }
         }
-        let problem =
-            goal.problem(settings.objective.as_ref(), settings.noisy.unwrap_or(description.has(abi::NOISY)))?;
+        let noisy = settings.noisy.unwrap_or(description.has(abi::NOISY));
+        let recorded = options.recorded.as_ref().map(|header| &header.problem);
+        let problem = goal.problem(settings.objective.as_ref(), noisy, recorded)?;
 
         let (formulas, derived): (Vec<_>, Vec<_>) =
             goal.formulas.into_iter().partition(|formula| formula.free);

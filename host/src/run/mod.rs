@@ -45,6 +45,10 @@ pub struct Options {
     pub interrupt: Arc<AtomicBool>,
     /// Resumes even though the model or a constraint has changed.
     pub allow_changes: bool,
+    /// Resumes even though the run file says that another host is writing it. That host must be dead.
+    pub take_over: bool,
+    /// What the run that is being resumed was made with.
+    pub(crate) recorded: Option<Arc<Header>>,
     /// Whether the run has the process to itself, and so may change the current folder.
     pub(crate) owns_process: bool,
     /// Makes the model's executor, in place of the study's isolation and workers.
@@ -60,6 +64,8 @@ impl Default for Options {
             worker_program: "optiplug".into(),
             interrupt: Arc::default(),
             allow_changes: false,
+            take_over: false,
+            recorded: None,
             owns_process: false,
             supplier: None,
         }
@@ -83,15 +89,15 @@ pub struct Run {
 impl Run {
     /// Checks a study, loads its plugins and creates its run file.
     pub fn new(study: Study, options: Options) -> Result<Self> {
-        let mut run = Self::prepare(study, &options, None)?;
+        let mut run = Self::prepare(study, &options)?;
         if let Some(path) = &options.run_file {
             run.create_run_file(path, options.number_run_file)?;
         }
         Ok(run)
     }
 
-    /// Everything short of the run file. A resume passes the `recorded` starts.
-    fn prepare(mut study: Study, options: &Options, recorded: Option<Vec<Vec<f64>>>) -> Result<Self> {
+    /// Everything short of the run file.
+    fn prepare(mut study: Study, options: &Options) -> Result<Self> {
         let mut settings = study.settings()?;
         if !settings.budget.any() {
             return Err(study.error(
@@ -103,6 +109,7 @@ impl Run {
         study.fill_in(seed)?;
         let halt = Arc::new(Halt::new(options.interrupt.clone()));
         let assembly = Assembly::new(study, settings, options, halt)?;
+        let recorded = options.recorded.as_ref().map(|header| header.starts.clone());
         let starts = recorded.map_or_else(|| starts::gather(&assembly), Ok)?;
 
         let (study, used) = (&assembly.study, &assembly.settings.algorithm);

@@ -22,7 +22,7 @@ impl Run {
     ) -> Result<Self> {
         let name = path.as_ref();
         let path = absolute(name)?;
-        let (mut store, file) = Store::reopen(&path)?;
+        let (mut store, file) = Store::reopen(&path, options.take_over)?;
         let recorded = file.header();
         let before = Study::recorded(
             &format!("the study in {}", name.display()),
@@ -47,7 +47,8 @@ impl Run {
                 .collect::<Vec<_>>(),
         );
 
-        let mut run = Self::prepare(study, &options, Some(recorded.starts.clone()))?;
+        options.recorded = Some(recorded.clone().into());
+        let mut run = Self::prepare(study, &options)?;
         (run.header.relative_folder, run.header.study_file) =
             (super::relative(&path, before.folder()), recorded.study_file.clone());
         let refusal = |why: String| Error::input(format!("cannot resume {}: {why}", name.display()));

@@ -6,7 +6,6 @@ use crate::error::Context;
 use crate::halt::Halt;
 use crate::limits::OUTPUT_BYTES;
 use crate::{Error, Result, os, plugin};
-use std::ffi::OsString;
 use std::fmt::{self, Display};
 use std::fs::File;
 use std::io::{PipeReader, Read, Write};
@@ -45,19 +44,6 @@ pub fn slow_load(label: &str, seconds: f64) -> String {
     )
 }
 
-/// What MPI's launcher has put in the environment. With those, a model that uses MPI itself would
-/// take itself for a rank of the host's job. Outside a job, such variables are the user's settings.
-fn launcher_variables() -> impl Iterator<Item = OsString> {
-    let in_job =
-        ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"].iter().any(|name| std::env::var_os(name).is_some());
-    std::env::vars_os().map(|(name, _)| name).filter(move |name| {
-        in_job
-            && ["OMPI_", "PMIX_", "PMI_"]
-                .iter()
-                .any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes()))
-    })
-}
-
 impl Worker {
     /// Starts `program` as a worker that can map `memory`.
     pub fn spawn(program: &Path, memory: &File) -> Result<Self> {
@@ -73,7 +59,7 @@ impl Worker {
                 .stderr(their_output);
             // Its own group keeps Ctrl-C away from it: the host decides what an interrupt ends.
             command.process_group(0).env("GFORTRAN_UNBUFFERED_PRECONNECTED", "y");
-            launcher_variables().for_each(|name| _ = command.env_remove(name));
+            super::launcher::hide_from(&mut command);
             Ok(Self {
                 child: command.spawn()?,
                 socket,

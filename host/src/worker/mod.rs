@@ -6,6 +6,7 @@
 
 mod handle;
 mod keeper;
+mod launcher;
 mod message;
 mod runner;
 

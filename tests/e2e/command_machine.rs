@@ -1,0 +1,1 @@
+//! A program on a machine that is short of processes or room.

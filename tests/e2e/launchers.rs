@@ -1,0 +1,1 @@
+//! Jobs under MPI launchers and Slurm.

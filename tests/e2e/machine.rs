@@ -1,0 +1,1 @@
+//! What the machine does is not the fault of a point.

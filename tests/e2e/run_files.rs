@@ -1,0 +1,1 @@
+//! Run files beside readers, kills and other nodes.

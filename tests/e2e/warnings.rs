@@ -1,0 +1,1 @@
+//! Results that would be wrong without a word.

@@ -47,7 +47,7 @@ pub enum Lookup {
     New(u64),
 }
 
-pub fn same_bits(a: &[f64], b: &[f64]) -> bool {
+fn same_bits(a: &[f64], b: &[f64]) -> bool {
     a.iter().map(|value| value.to_bits()).eq(b.iter().map(|value| value.to_bits()))
 }
 

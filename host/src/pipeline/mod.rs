@@ -221,7 +221,10 @@ impl Pipeline {
                 self.staged.push(point);
                 return Ok(true);
             };
-            if recorded.entry.purpose == purpose && cache::same_bits(&recorded.x, self.sheet.x(point)) {
+            let variables = &self.context.problem.variables;
+            if recorded.entry.purpose == purpose
+                && replay::is_same_point(variables, &recorded.x, self.sheet.x(point))
+            {
                 self.sheet.set_result(point, recorded.entry.status == Status::Ok, &recorded.y);
                 self.sheet.gradient = recorded.gradient;
                 self.budget.note(recorded.entry.status, false);

@@ -2,10 +2,24 @@
 
 use crate::Result;
 use crate::journal::{Evaluation, Filter, RunFile};
+use crate::problem::{Variable, VariableKind};
 use std::collections::VecDeque;
 
 /// The numbers in one page.
 const PAGE_VALUES: usize = 1 << 16;
+/// The share of its size by which a real variable may differ from the record, and still be taken for it.
+const ROUNDING: f64 = 1e-12;
+
+/// Whether a proposed point is the recorded one, but for rounding.
+///
+/// A run file may have been written with another maths library, by the host or by a plugin. The journal
+/// keeps the recorded point with its own result, so only the algorithm is told of a point beside it.
+pub(super) fn is_same_point(variables: &[Variable], recorded: &[f64], proposed: &[f64]) -> bool {
+    variables.iter().zip(recorded).zip(proposed).all(|((variable, &recorded), &proposed)| {
+        let continuous = variable.kind == VariableKind::Real && variable.step.is_none();
+        recorded == proposed || (continuous && (recorded - proposed).abs() <= ROUNDING * recorded.abs())
+    })
+}
 
 #[derive(Default)]
 pub struct Replay {

@@ -23,7 +23,7 @@ fn coordinate(variable: &Variable, value: f64) -> f64 {
     match variable.step {
         _ if variable.is_listed() => variable.nearest_index(value) as f64,
         Some(step) => ((value - variable.min) / step).round(),
-        None if variable.log => value.ln(),
+        None if variable.log => libm::log(value),
         None => value,
     }
 }
@@ -116,8 +116,8 @@ impl Space {
             None if variable.log && z == self.lower[coordinate] => variable.min,
             None if variable.log && z == self.upper[coordinate] => variable.max,
             None if variable.log => match variable.start.first() {
-                Some(&start) if start.ln() == z => start,
-                _ => z.exp().clamp(variable.min, variable.max),
+                Some(&start) if libm::log(start) == z => start,
+                _ => libm::exp(z).clamp(variable.min, variable.max),
             },
             None => z,
         }

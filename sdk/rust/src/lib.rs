@@ -34,6 +34,7 @@ mod call;
 mod declare;
 mod error;
 mod export;
+mod normal;
 mod param;
 mod problem;
 mod random;

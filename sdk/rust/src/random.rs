@@ -1,7 +1,6 @@
 //! Random numbers whose stream depends on the seed alone.
 
 use rand::{Rng as _, SeedableRng};
-use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// The xoshiro256++ generator, with the draws that algorithms need.
@@ -41,7 +40,7 @@ impl Rng {
     /// Normal, with mean 0 and variance 1.
     #[inline]
     pub fn normal(&mut self) -> f64 {
-        StandardNormal.sample(&mut self.0)
+        crate::normal::draw(self)
     }
 
     /// Puts `items` in a random order.

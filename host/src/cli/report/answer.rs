@@ -77,7 +77,7 @@ fn table(mut rows: Vec<(Value, bool)>) -> Value {
 fn place(variable: &Variable, value: f64) -> Option<f64> {
     // Halving keeps the widest range finite.
     let [min, max, value] =
-        [variable.min, variable.max, value].map(|at| if variable.log { at.ln() } else { at / 2.0 });
+        [variable.min, variable.max, value].map(|at| if variable.log { libm::log(at) } else { at / 2.0 });
     let ranged = variable.kind != VariableKind::Choices && min < max && (max - min).is_finite();
     ranged.then(|| (value - min) / (max - min))
 }

@@ -61,7 +61,7 @@ pub fn page(folder: &Path) -> Result<Page> {
 /// The counts of evaluations, from 1 to `last`, at which the curves are taken.
 fn moments(last: u64) -> Vec<u64> {
     let shares = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS));
-    let both = shares.flat_map(|share| [last as f64 * share, (last as f64).powf(share)]);
+    let both = shares.flat_map(|share| [last as f64 * share, libm::pow(last as f64, share)]);
     let mut moments: Vec<u64> = both.map(|moment| (moment.round() as u64).clamp(1, last)).collect();
     moments.sort_unstable();
     moments.dedup();

@@ -125,7 +125,7 @@ impl<'a> Failures<'a> {
         });
         // The chance that this many uniform points span no more than `share`, in any of the variables.
         let (count, tries) = (cause.count as f64, self.problem.variables.len() as f64);
-        let chance = |share: f64| tries * share.powf(count - 1.0) * (count - (count - 1.0) * share);
+        let chance = |share: f64| tries * libm::pow(share, count - 1.0) * (count - (count - 1.0) * share);
         let mut confined: Vec<_> = shares.filter(|&(share, _)| share < 0.8 && chance(share) < 0.01).collect();
         confined.sort_by(|a, b| a.0.total_cmp(&b.0));
         confined.into_iter().take(NAMED).map(|(_, index)| index).collect()
@@ -170,7 +170,7 @@ fn width(variable: &Variable, [min, max]: [f64; 2]) -> f64 {
         None if variable.is_listed() => {
             variable.values.iter().filter(|value| (min..=max).contains(value)).count() as f64
         }
-        None if variable.log => max.ln() - min.ln(),
+        None if variable.log => libm::log(max) - libm::log(min),
         // Halving keeps the widest range finite.
         None => max / 2.0 - min / 2.0,
     }

@@ -150,7 +150,7 @@ fn charted(problem: &Problem, mut chosen: Vec<usize>) -> Vec<usize> {
 /// the first feasible and the last.
 fn thinned(improvements: &[(u64, Score)], last: u64) -> Vec<(u64, Score)> {
     let cell = |&(number, score): &(u64, Score)| {
-        let place = 600.0 * number as f64 / last.max(1) as f64 + 50.0 * (number as f64).ln();
+        let place = 600.0 * number as f64 / last.max(1) as f64 + 50.0 * libm::log(number as f64);
         (score.is_feasible(), place as u64)
     };
     let mut kept: Vec<(u64, Score)> = Vec::new();
@@ -174,7 +174,7 @@ fn vectors(file: &RunFile, improvements: &[(u64, Score)], best: Option<&Evaluati
 
     // Most of the change comes early, so the moments are spaced by a constant factor.
     let moment = |step: usize| {
-        let place = (improvements.len() as f64).powf(step as f64 / EARLIER as f64) as usize;
+        let place = libm::pow(improvements.len() as f64, step as f64 / EARLIER as f64) as usize;
         improvements.get(place.saturating_sub(1)).map(|(number, _)| *number)
     };
     let mut earlier: Vec<u64> =

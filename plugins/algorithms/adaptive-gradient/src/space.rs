@@ -75,7 +75,7 @@ impl Space {
     /// Draws a point from the box. An infinite range is cut off at a random reach around `near`,
     /// from a tenth to a thousand times its size.
     pub fn sample(&self, rng: &mut Rng, near: Option<&[f64]>, x: &mut [f64]) {
-        let reach = 10f64.powf(rng.between(-1.0, 3.0));
+        let reach = libm::pow(10.0, rng.between(-1.0, 3.0));
         for (i, x) in x.iter_mut().enumerate() {
             let (mut lower, mut upper) = (self.lower[i], self.upper[i]);
             if let Some(near) = near.filter(|_| (upper - lower).is_infinite()) {

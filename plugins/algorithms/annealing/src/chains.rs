@@ -156,7 +156,7 @@ impl<'a> Chains<'a> {
     /// Whether further cooling is of no use. On a constraint the chains never come to rest, since its
     /// weight keeps changing, so there the record decides.
     pub fn are_frozen(&self) -> bool {
-        let cold = self.settings.cooling.powf(self.stage as f64) < self.settings.tolerance;
+        let cold = libm::pow(self.settings.cooling, self.stage as f64) < self.settings.tolerance;
         let stalled = cold && !self.problem.noisy && self.stage - self.last_record > STALLED_STAGES;
         stalled || self.stage - self.last_change > QUIET_STAGES
     }

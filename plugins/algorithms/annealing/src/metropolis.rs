@@ -50,7 +50,7 @@ impl Metropolis {
     }
 
     pub fn accepts(&self, rise: f64, rng: &mut Rng) -> bool {
-        rise <= 0.0 || rng.uniform() < (-rise / self.temperature).exp()
+        rise <= 0.0 || rng.uniform() < libm::exp(-rise / self.temperature)
     }
 
     /// Lowers the temperature, and adapts the weight to the chains' `violation`.

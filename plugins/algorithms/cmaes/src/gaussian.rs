@@ -241,7 +241,7 @@ mod tests {
     }
 
     fn ellipsoid(x: &[f64]) -> f64 {
-        x.iter().enumerate().map(|(i, x)| 1e6_f64.powf(i as f64 / 9.0) * x * x).sum()
+        x.iter().enumerate().map(|(i, x)| libm::pow(1e6, i as f64 / 9.0) * x * x).sum()
     }
 
     #[test]

@@ -122,11 +122,14 @@ mod tests {
     #[test]
     fn a_descent_ends_for_the_same_reason_at_any_scale() {
         for scale in [1e-30, 1.0, 1e30] {
-            assert_eq!(end(None, |time| scale * 0.9_f64.powf(time)), None);
-            assert_eq!(end(None, |time| scale * (1.0 + 0.9_f64.powf(time))), Some(End::Flat));
-            assert_eq!(end(Some(0.5 * scale), |time| scale * (1.0 + 0.9_f64.powf(time))), Some(End::Outdone));
-            assert_eq!(end(Some(1.5 * scale), |time| scale * (1.0 + 0.9_f64.powf(time))), Some(End::Flat));
-            assert_eq!(end(None, |time| scale * (time * time).sin()), Some(End::Stagnant));
+            assert_eq!(end(None, |time| scale * libm::pow(0.9, time)), None);
+            assert_eq!(end(None, |time| scale * (1.0 + libm::pow(0.9, time))), Some(End::Flat));
+            assert_eq!(
+                end(Some(0.5 * scale), |time| scale * (1.0 + libm::pow(0.9, time))),
+                Some(End::Outdone)
+            );
+            assert_eq!(end(Some(1.5 * scale), |time| scale * (1.0 + libm::pow(0.9, time))), Some(End::Flat));
+            assert_eq!(end(None, |time| scale * libm::sin(time * time)), Some(End::Stagnant));
         }
     }
 }

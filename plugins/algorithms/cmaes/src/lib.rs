@@ -1,8 +1,7 @@
 //! CMA-ES: samples from a normal distribution, and moves and reshapes it towards the best samples.
 //!
 //! The update is the active one with diagonal decoding (Akimoto and Hansen, 2020), whose diagonal
-//! form is the same code without a correlation matrix. Logarithms and powers come from `libm`,
-//! because the system's differ between processors and a resumed run must repeat its points.
+//! form is the same code without a correlation matrix.
 
 mod answer;
 mod choices;

@@ -254,7 +254,7 @@ mod tests {
 
     #[test]
     fn the_deepest_of_many_dips_is_found() {
-        let ripples = |x: f64| 0.01 * (x - 13.0).powi(2) - 10.0 * (0.6 * (x - 13.0)).cos();
+        let ripples = |x: f64| 0.01 * (x - 13.0).powi(2) - 10.0 * libm::cos(0.6 * (x - 13.0));
         assert!((search(Kind::Real, -41.0, ripples).0 - 13.0).abs() < 1e-6);
         assert_eq!(search(Kind::Integer, -41.0, ripples).0, 13.0);
     }

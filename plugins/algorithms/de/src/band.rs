@@ -65,8 +65,11 @@ impl Band {
             progress.expected_left().map_or(0.0, |left| spent / (self.share * (spent + left as f64)));
         self.closed = (self.closed + self.pace(parents)).max(scheduled);
         for width in &self.widths {
-            self.conditions[width.constraint].tolerance =
-                if self.closed < 1.0 { width.first * width.ratio().powf(self.closed) } else { width.last };
+            self.conditions[width.constraint].tolerance = if self.closed < 1.0 {
+                width.first * libm::pow(width.ratio(), self.closed)
+            } else {
+                width.last
+            };
         }
         if self.closed >= 1.0 {
             self.widths.clear();

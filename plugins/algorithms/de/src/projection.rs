@@ -102,7 +102,7 @@ impl<'a> Projection<'a> {
 
 /// Gram-Schmidt on the rows, in coordinates measured in `units`. A coordinate whose unit is 0 does not move.
 fn orthonormalise(rows: impl Iterator<Item = (Vec<f64>, f64)>, units: &[f64]) -> Vec<Plane> {
-    let length = |normal: &[f64]| normal.iter().zip(units).map(|(a, unit)| a * unit).fold(0.0, f64::hypot);
+    let length = |normal: &[f64]| normal.iter().zip(units).map(|(a, unit)| a * unit).fold(0.0, libm::hypot);
     let mut planes: Vec<Plane> = Vec::new();
     for (mut normal, mut constant) in rows {
         let before = length(&normal);

@@ -43,7 +43,7 @@ impl Memory {
         let fixed = Control { scale: 0.9, crossover: 0.9 };
         let centre = self.slots.get(rng.below(self.slots.len() + 1)).unwrap_or(&fixed);
         let scale = loop {
-            let scale = centre.scale + 0.1 * (PI * (rng.uniform() - 0.5)).tan();
+            let scale = centre.scale + 0.1 * libm::tan(PI * (rng.uniform() - 0.5));
             if scale > 0.0 {
                 break scale.min(1.0);
             }

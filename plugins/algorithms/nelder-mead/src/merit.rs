@@ -32,7 +32,7 @@ impl Term {
 
     fn barrier(&self, values: &[f64]) -> f64 {
         let room = f64::min(self.band.1 - values[self.value], values[self.value] - self.band.0);
-        -(room / self.scale).max(f64::EPSILON).ln()
+        -libm::log((room / self.scale).max(f64::EPSILON))
     }
 }
 

@@ -47,7 +47,7 @@ impl Exploration {
 
     /// Fills `x` with a point near `centre`.
     fn draw(&self, problem: &Problem, rng: &mut Rng, centre: &[f64], x: &mut [f64]) {
-        let radius = self.radius * 10f64.powf(-self.decades * rng.uniform());
+        let radius = self.radius * libm::pow(10.0, -self.decades * rng.uniform());
         for (coordinate, (x, &centre)) in x.iter_mut().zip(centre).enumerate() {
             *x = match (problem.kinds[coordinate], self.rule) {
                 (Kind::Choice, _) => centre,

@@ -21,9 +21,9 @@ pub(crate) struct Kernel {
 impl Kernel {
     fn at(self, g: f64) -> f64 {
         match self.shape {
-            Shape::Power => (1.0 - g.powi(self.degree)).powf(self.selectivity),
-            Shape::Exponential => (-self.selectivity * g.powi(self.degree)).exp(),
-            Shape::Hyperbolic => (1.0 + g / 0.1).powf(-self.selectivity),
+            Shape::Power => libm::pow(1.0 - g.powi(self.degree), self.selectivity),
+            Shape::Exponential => libm::exp(-self.selectivity * g.powi(self.degree)),
+            Shape::Hyperbolic => libm::pow(1.0 + g / 0.1, -self.selectivity),
         }
     }
 
@@ -56,7 +56,7 @@ mod tests {
     fn kernels_have_their_values() {
         let at_half = |shape, degree| Kernel { shape, degree, selectivity: 2.0 }.at(0.5);
         assert_eq!([1, 2, 3].map(|degree| at_half(Shape::Power, degree)), [0.25, 0.5625, 0.765625]);
-        assert_eq!(at_half(Shape::Exponential, 2), (-0.5_f64).exp());
+        assert_eq!(at_half(Shape::Exponential, 2), libm::exp(-0.5));
         assert!((at_half(Shape::Hyperbolic, 1) - 1.0 / 36.0).abs() < 1e-15);
     }
 

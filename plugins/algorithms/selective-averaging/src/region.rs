@@ -54,8 +54,8 @@ impl Axis {
         let shift: f64 = offsets.clone().map(|(w, u)| w * u).sum();
         // About the old centre, so that a long move keeps the box wide.
         let about = if by_index { shift } else { 0.0 };
-        let moment: f64 = offsets.map(|(w, u)| w * (u - about).abs().powf(q)).sum();
-        let (mean, spread) = (centre + half * shift, gamma * half * moment.powf(1.0 / q));
+        let moment: f64 = offsets.map(|(w, u)| w * libm::pow((u - about).abs(), q)).sum();
+        let (mean, spread) = (centre + half * shift, gamma * half * libm::pow(moment, 1.0 / q));
 
         self.mean = mean.clamp(self.bounds.0, self.bounds.1);
         if self.kind == Kind::Real {

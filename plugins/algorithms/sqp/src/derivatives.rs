@@ -163,7 +163,7 @@ impl<'a> Differentiator<'a> {
         };
         for (i, forward) in forward.into_iter().enumerate() {
             let step = if self.central {
-                (forward * forward * 1e-3 * lengths[i]).cbrt().max(forward)
+                libm::cbrt(forward * forward * 1e-3 * lengths[i]).max(forward)
             } else {
                 forward
             };

@@ -47,8 +47,8 @@ impl Hessian {
     pub fn from_diagonal(diagonal: &[f64], memory: usize) -> Self {
         let size = diagonal.len();
         if memory > 0 {
-            let mean = diagonal.iter().map(|value| value.ln()).sum::<f64>() / size as f64;
-            return Self::new(size, memory, mean.exp());
+            let mean = diagonal.iter().map(|&value| libm::log(value)).sum::<f64>() / size as f64;
+            return Self::new(size, memory, libm::exp(mean));
         }
         let row = |i: usize| (0..size).map(|j| if i == j { diagonal[i] } else { 0.0 }).collect();
         Self::Full((0..size).map(row).collect())

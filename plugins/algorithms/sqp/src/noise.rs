@@ -7,8 +7,8 @@
 pub fn grid(difference: f64) -> f64 {
     let size = difference.abs();
     let last_bit = (size.to_bits() | 1 << 52).trailing_zeros();
-    let binary = (size.next_up() - size) * f64::from(last_bit).exp2();
-    let mut decimal = 10f64.powf(size.log10().floor() + 1.0);
+    let binary = (size.next_up() - size) * libm::exp2(last_bit.into());
+    let mut decimal = libm::pow(10.0, libm::log10(size).floor() + 1.0);
     for _ in 0..10 {
         let multiple = size / decimal;
         if (multiple - multiple.round()).abs() < 1e-6 {

@@ -23,11 +23,11 @@ pub(crate) fn branin_variables() -> Vec<Variable> {
 
 pub(crate) fn branin(x: &[f64]) -> f64 {
     let valley = x[1] - 5.1 / (4.0 * PI * PI) * x[0] * x[0] + 5.0 / PI * x[0] - 6.0;
-    valley * valley + 10.0 * (1.0 - 1.0 / (8.0 * PI)) * x[0].cos() + 10.0
+    valley * valley + 10.0 * (1.0 - 1.0 / (8.0 * PI)) * libm::cos(x[0]) + 10.0
 }
 
 pub(crate) fn easom(x: &[f64]) -> f64 {
-    -x[0].cos() * x[1].cos() * (-bowl(x, PI)).exp()
+    -libm::cos(x[0]) * libm::cos(x[1]) * libm::exp(-bowl(x, PI))
 }
 
 pub(crate) fn goldstein_price(x: &[f64]) -> f64 {
@@ -47,7 +47,7 @@ pub(crate) fn shekel_5(x: &[f64]) -> f64 {
 fn hartmann<const N: usize>(x: &[f64], steepness: &[[f64; N]; 4], centres: &[[f64; N]; 4]) -> f64 {
     const DEPTHS: [f64; 4] = [1.0, 1.2, 3.0, 3.2];
     let distance = |i: usize| (0..N).map(|j| steepness[i][j] * (x[j] - centres[i][j]).powi(2)).sum::<f64>();
-    (0..4).map(|i| -DEPTHS[i] * (-distance(i)).exp()).sum()
+    (0..4).map(|i| -DEPTHS[i] * libm::exp(-distance(i))).sum()
 }
 
 pub(crate) fn hartmann_3(x: &[f64]) -> f64 {
@@ -82,5 +82,5 @@ pub(crate) fn hartmann_6(x: &[f64]) -> f64 {
 pub(crate) fn cb2(x: &[f64], phi: &mut [f64]) {
     phi[0] = x[0].powi(2) + x[1].powi(4);
     phi[1] = bowl(x, 2.0);
-    phi[2] = 2.0 * (x[1] - x[0]).exp();
+    phi[2] = 2.0 * libm::exp(x[1] - x[0]);
 }

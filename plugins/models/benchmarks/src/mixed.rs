@@ -22,7 +22,8 @@ pub(crate) fn ten_potentials(point: &[f64]) -> f64 {
         ([2.0, 2.0, 2.0], [2.0, -5.0, 2.0], 3.0),
         ([7.0, -7.0, 0.8], [7.0, -9.0, 1.2], 8.5),
     ];
-    let rise = |at: f64, [factor, centre, exponent]: [f64; 3]| factor * (at - centre).abs().powf(exponent);
+    let rise =
+        |at: f64, [factor, centre, exponent]: [f64; 3]| factor * libm::pow((at - centre).abs(), exponent);
     let wells = WELLS.iter().map(|&(x, y, height)| rise(point[0], x) + rise(point[1], y) + height);
     wells.fold(f64::INFINITY, f64::min)
 }
@@ -45,7 +46,7 @@ pub(crate) fn metal_joint(x: &[f64]) -> f64 {
     const HEIGHTS: [[f64; 2]; 3] = [[1.5, 2.0], [0.5, 1.0], [0.0, 1.25]];
     let (metal, joint) = (x[2] as usize, x[3] as usize);
     let (u, v) = (x[0] - [-2.0, 1.0, 3.0][metal], x[1] - [2.0, -1.0][joint]);
-    HEIGHTS[metal][joint] + u * u + v * v + 2.0 * (2.0 - (PI * u).cos() - (PI * v).cos())
+    HEIGHTS[metal][joint] + u * u + v * v + 2.0 * (2.0 - libm::cos(PI * u) - libm::cos(PI * v))
 }
 
 pub(crate) fn metal_joint_constraint(x: &[f64], g: &mut [f64]) {

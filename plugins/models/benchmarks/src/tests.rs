@@ -88,7 +88,7 @@ fn constraints_have_their_known_values() {
 
 #[test]
 fn the_gradient_of_two_maxima_matches_differences() {
-    let u: Vec<f64> = (0..20).map(|i| -4.0 + f64::from(i).sin()).collect();
+    let u: Vec<f64> = (0..20).map(|i| -4.0 + libm::sin(i.into())).collect();
     let mut gradient = [f64::NAN; 20];
     two_maxima::evaluate(&u, Some(&mut gradient)).unwrap();
     for (i, derivative) in gradient.iter().enumerate() {

@@ -21,7 +21,7 @@ pub(crate) fn evaluate(u: &[f64], gradient: Option<&mut [f64]>) -> Result<(f64, 
     }
     let ramp = |i: usize| 2.0 * (i as f64 + 0.5) * WIDTH;
     let residual = |i: usize| u[i] - a * ramp(i);
-    let (near, far) = ((-(a + 2.0).powi(2) / 2.0).exp(), 3.0 * (-(a + 7.0).powi(2) / 2.0).exp());
+    let (near, far) = (libm::exp(-(a + 2.0).powi(2) / 2.0), 3.0 * libm::exp(-(a + 7.0).powi(2) / 2.0));
     if let Some(gradient) = gradient {
         let by_mean = -(a + 2.0) * near - (a + 7.0) * far + integral(&|i| residual(i) * ramp(i));
         for (i, derivative) in gradient.iter_mut().enumerate() {

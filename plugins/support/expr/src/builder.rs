@@ -153,7 +153,7 @@ impl Builder {
         match exponent {
             Value::Scalar(Scalar::Known(1.0)) => self.binary(Operator::MULTIPLY, base, exponent),
             Value::Scalar(Scalar::Known(2.0)) => self.binary(Operator::MULTIPLY, base, base),
-            _ => self.binary(Operator::Call(f64::powf), base, exponent),
+            _ => self.binary(Operator::Call(libm::pow), base, exponent),
         }
     }
 

@@ -37,7 +37,7 @@ fn samples() -> impl Strategy<Value = Sample> {
                 2 => Sample(format!("{}*{}", a.within(1), b.within(2)), a.1 * b.1, 1),
                 3 => Sample(format!("{}/{}", a.within(1), b.within(2)), a.1 / b.1, 1),
                 4 => Sample(format!("-{}", a.within(2)), -a.1, 2),
-                5 => Sample(format!("{}^{}", a.within(4), b.within(2)), strict(a.1.powf(b.1)), 3),
+                5 => Sample(format!("{}^{}", a.within(4), b.within(2)), strict(libm::pow(a.1, b.1)), 3),
                 _ => Sample(format!("max({}, {})", a.0, b.0), strict(a.1.max(b.1)), 4),
             }
         })

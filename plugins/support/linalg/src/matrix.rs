@@ -105,6 +105,6 @@ impl IndexMut<usize> for Matrix {
 /// A matrix without structure, for tests.
 #[cfg(test)]
 pub(crate) fn scrambled(rows: usize, columns: usize) -> Matrix {
-    let elements = (1..=rows * columns).map(|index| ((index * index) as f64).sin()).collect();
+    let elements = (1..=rows * columns).map(|index| libm::sin((index * index) as f64)).collect();
     Matrix { rows, columns, elements }
 }

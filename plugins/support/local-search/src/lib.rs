@@ -39,7 +39,7 @@ pub fn first_point(run: &mut Run) -> Result<Point> {
                 problem.sample(&mut rng, x);
                 continue;
             }
-            let radius = 10f64.powf(rng.between(-4.0, if bounded { 0.0 } else { 4.0 }));
+            let radius = libm::pow(10.0, rng.between(-4.0, if bounded { 0.0 } else { 4.0 }));
             for ((x, centre), scale) in x.iter_mut().zip(&centre.x).zip(unit.scales()) {
                 *x = centre + radius * scale * rng.between(-1.0, 1.0);
             }

@@ -30,7 +30,7 @@ impl Active {
         let rows = &mut self.triangle.0;
         rows.remove(place);
         for column in place..rows.len() {
-            let length = rows[column][column].hypot(rows[column][column + 1]);
+            let length = libm::hypot(rows[column][column], rows[column][column + 1]);
             let (cos, sin) = (rows[column][column] / length, rows[column][column + 1] / length);
             let rotate = |a: f64, b: f64| (cos * a + sin * b, cos * b - sin * a);
             for row in &mut rows[column..] {

@@ -5,7 +5,11 @@ pub use optiplug_linalg::{add_scaled, dot};
 /// The Euclidean length, also where its square would overflow or vanish.
 pub fn norm(a: &[f64]) -> f64 {
     let square = dot(a, a);
-    if square.is_normal() { square.sqrt() } else { a.iter().fold(0.0, |length, value| value.hypot(length)) }
+    if square.is_normal() {
+        square.sqrt()
+    } else {
+        a.iter().fold(0.0, |length, &value| libm::hypot(value, length))
+    }
 }
 
 /// The largest magnitude in `a`.

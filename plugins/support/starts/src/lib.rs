@@ -103,7 +103,7 @@ impl Starts {
         let mut x = vec![0.0; problem.dimension()];
         problem.sample(&mut self.rng, &mut x);
         if let Some(start) = problem.start() {
-            let radius = 10f64.powf(self.rng.between(-1.0, 2.0));
+            let radius = libm::pow(10.0, self.rng.between(-1.0, 2.0));
             let near = self.near(start, radius);
             (0..x.len()).filter(|&i| is_endless(&problem, i)).for_each(|i| x[i] = near[i]);
         }
@@ -116,7 +116,7 @@ impl Starts {
         let other = self.anywhere();
         loop {
             let i = self.discrete[self.rng.below(self.discrete.len())];
-            let stride = self.problem.width(i).min(1e3).powf(self.rng.uniform().powi(4)).floor();
+            let stride = libm::pow(self.problem.width(i).min(1e3), self.rng.uniform().powi(4)).floor();
             let step = if self.rng.uniform() < 0.5 { stride } else { -stride };
             let inside = (self.problem.lower[i]..=self.problem.upper[i]).contains(&(x[i] + step));
             x[i] = if self.problem.kinds[i] == Kind::Choice {
@@ -134,11 +134,11 @@ impl Starts {
     /// Either draws some coordinates anew, or moves all ordered ones a little.
     fn variation(&mut self, mut x: Vec<f64>) -> Vec<f64> {
         if self.rng.uniform() < 0.5 && self.problem.kinds.contains(&Kind::Real) {
-            let radius = 10f64.powf(self.rng.between(-1.7, -0.7));
+            let radius = libm::pow(10.0, self.rng.between(-1.7, -0.7));
             return self.near(&x, radius);
         }
         let other = self.anywhere();
-        for _ in 0..(x.len() as f64).powf(self.rng.uniform()).round() as usize {
+        for _ in 0..libm::pow(x.len() as f64, self.rng.uniform()).round() as usize {
             let i = self.rng.below(x.len());
             x[i] = other[i];
         }

@@ -27,7 +27,7 @@ pub fn measure(bench: &Bench, report: &mut Report) {
 /// The control of a cone with this exit radius in mm.
 fn cone(exit: f64) -> Vec<f64> {
     let radius = |knot: usize| 33.0 + (exit - 33.0) * knot as f64 / PIECES as f64;
-    (0..PIECES).map(|k| 2.0 * (radius(k + 1) / radius(k)).ln() / WIDTH).collect()
+    (0..PIECES).map(|k| 2.0 * libm::log(radius(k + 1) / radius(k)) / WIDTH).collect()
 }
 
 /// A pipe with two abrupt contractions: one in piece `first`, and one at the exit.

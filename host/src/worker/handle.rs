@@ -195,7 +195,10 @@ impl Drop for Worker {
 impl Death {
     /// Whether it died of a signal that people and schedulers send.
     pub fn came_from_outside(&self) -> bool {
-        matches!(self.status.signal(), Some(libc::SIGTERM | libc::SIGINT | libc::SIGHUP | libc::SIGKILL))
+        matches!(
+            self.status.signal(),
+            Some(libc::SIGTERM | libc::SIGINT | libc::SIGHUP | libc::SIGKILL | libc::SIGUSR1)
+        )
     }
 
     /// What it printed last, as the end of a sentence; empty if nothing.

@@ -6,7 +6,7 @@
 
 mod handle;
 mod keeper;
-mod launcher;
+pub mod launcher;
 mod message;
 mod runner;
 

@@ -1,63 +1,10 @@
-//! `--mpi` under a real mpirun, whose ranks stay on this machine.
+//! `--mpi` under the launcher of the MPI library that the command was built with.
 
-use optiplug_test_support::{Journal, Output, Running, Scratch, binary, project, wait_until};
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
+mod frozen;
+pub mod job;
 
-/// The user and group that tests become if they run as root, whom mpirun refuses.
-const NOBODY: u32 = 65534;
-
-/// Shared memory and loopback only, on any number of cores, and without mpirun's own remarks.
-const LOCAL: &str = "--quiet --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader \
-    --mca oob_tcp_if_include lo";
-
-/// Each rank notes its process id, beside the probe's and in a file of its own, and becomes the command.
-const RANK: &str = r#"echo $$ >> "$HOME/pids"; echo $$ > "$HOME/rank-$OMPI_COMM_WORLD_RANK"
-exec "$HOME/optiplug" "$@""#;
-
-/// An MPI job in a scratch folder. Each group is its options for mpirun, and runs `optiplug line`.
-fn job(scratch: &Scratch, groups: &[&str], line: &str) -> Command {
-    let (home, mut mpirun) = (scratch.path(""), scratch.program("mpirun"));
-    // The checkout may be closed to the other user. A child copies, since a file that some thread
-    // of this process has had open for writing may be too busy to execute.
-    if !scratch.path("optiplug").exists() {
-        Output::of(scratch.program("cp").arg(binary()).arg("optiplug")).success();
-    }
-    scratch.write("rank.sh", RANK);
-    if std::fs::metadata("/proc/self").unwrap().uid() == 0 {
-        Output::of(scratch.program("chown").args(["-R", &format!("{NOBODY}:{NOBODY}"), "."])).success();
-        mpirun.uid(NOBODY).gid(NOBODY);
-    }
-    for name in ["HOME", "TMPDIR", "OMPI_MCA_btl_vader_backing_directory"] {
-        mpirun.env(name, &home);
-    }
-    mpirun.env("XDG_CACHE_HOME", scratch.path(".cache")).args(LOCAL.split_whitespace());
-    for (index, group) in groups.iter().enumerate() {
-        mpirun.args((index > 0).then_some(":")).args(group.split_whitespace());
-        mpirun.arg("sh").arg(scratch.path("rank.sh")).args(line.split_whitespace());
-    }
-    mpirun
-}
-
-fn start(scratch: &Scratch, ranks: usize, line: &str) -> Running {
-    Running::start(&mut job(scratch, &[&format!("-n {ranks}")], &format!("{line} --mpi")))
-}
-
-fn mpirun(scratch: &Scratch, ranks: usize, line: &str) -> Output {
-    start(scratch, ranks, line).finish()
-}
-
-fn signal_rank(scratch: &Scratch, rank: usize, signal: &str) {
-    let id = scratch.read(&format!("rank-{rank}"));
-    Output::of(scratch.program("sh").args(["-c", "kill -s \"$0\" \"$1\"", signal, id.trim()])).success();
-}
-
-#[track_caller]
-fn says_once(output: Output, text: &str) -> Output {
-    assert_eq!(output.stderr.matches(text).count(), 1, "{text:?} in\n{}", output.stderr);
-    output
-}
+use job::{job, mpirun, says_once, signal_rank, start};
+use optiplug_test_support::{Journal, Output, Scratch, project, wait_until};
 
 /// Runs the study locally and on four ranks, and returns the statuses in the journal of both.
 #[track_caller]
@@ -81,7 +28,7 @@ fn without_the_feature_the_flag_says_how_to_get_it() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn four_ranks_write_the_journal_of_a_local_run() {
     // The noise shows that each call gets its seed, and the size that large messages get through.
     let scratch = Scratch::probe("size = 500, noise = 1, jitter = 0.004, pids = 'pids'", 200);
@@ -96,7 +43,7 @@ fn four_ranks_write_the_journal_of_a_local_run() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn crashes_and_timeouts_cost_what_they_do_locally() {
     let batches =
         "--set model.plugin=./probe.c:batches --set execution.batch=4 --algorithm de(population=24)";
@@ -114,7 +61,7 @@ fn crashes_and_timeouts_cost_what_they_do_locally() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn gradients_come_back_from_a_rank() {
     let scratch = Scratch::with_study(
         "seed = 1\nbudget.evaluations = 60\nmodel = { plugin = 'benchmarks', params.function = 'two-maxima' }",
@@ -124,7 +71,7 @@ fn gradients_come_back_from_a_rank() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn a_killed_job_resumes_on_any_number_of_ranks_or_none() {
     // No job reaches this budget, however late it is killed.
     let params = "fault = 'segfault', above = 4, delay = 0.02, calls = 'calls', pids = 'pids'";
@@ -158,7 +105,7 @@ fn a_killed_job_resumes_on_any_number_of_ranks_or_none() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn an_interrupt_ends_every_rank_while_the_model_hangs() {
     let scratch = Scratch::probe("fault = 'child', above = -9, calls = 'calls', pids = 'pids'", 100);
     for (index, (rank, signal)) in
@@ -186,7 +133,7 @@ fn an_interrupt_ends_every_rank_while_the_model_hangs() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn an_error_is_told_once_and_gives_the_job_its_exit_status() {
     let scratch = Scratch::probe("pids = 'pids'", 100);
     for (line, status, text) in [
@@ -203,7 +150,7 @@ fn an_error_is_told_once_and_gives_the_job_its_exit_status() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn a_rank_with_another_file_or_none_is_named_before_the_run() {
     let scratch = Scratch::probe("calls = 'calls'", 100);
     scratch.write("bare/empty", "");
@@ -212,7 +159,7 @@ fn a_rank_with_another_file_or_none_is_named_before_the_run() {
     scratch.compile(&project("tests/fixtures/probe.c"), "stale/libprobe.so", &["-g"]);
     // This path leads each rank to a folder of its own, as a path on a node's local disk would.
     let line = "run study.toml --mpi --set model.plugin=/proc/self/cwd/libprobe.so:probe";
-    let within = |folder: &str| format!("-n 1 --wdir {}", scratch.path(folder).display());
+    let within = |folder: &str| format!("-n 1 -wdir {}", scratch.path(folder).display());
     let output = Output::of(&mut job(&scratch, &["-n 2", &within("stale"), &within("bare")], line)).exits(2);
     let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap();
     let host = host.trim().split('.').next().unwrap();
@@ -225,16 +172,16 @@ fn a_rank_with_another_file_or_none_is_named_before_the_run() {
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn a_rank_with_a_cache_of_its_own_compiles_for_itself() {
     let scratch = Scratch::probe("", 50);
-    let apart = format!("-n 1 -x XDG_CACHE_HOME={}", scratch.path("apart").display());
+    let apart = format!("-n 1 env XDG_CACHE_HOME={}", scratch.path("apart").display());
     Output::of(&mut job(&scratch, &["-n 2", &apart], "run study.toml --mpi")).success();
     assert_eq!(std::fs::read_dir(scratch.path("apart/optiplug")).unwrap().count(), 1);
 }
 
 #[test]
-#[cfg_attr(not(all(feature = "mpi", has_mpirun)), ignore = "needs the feature `mpi`, and mpirun")]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn ranks_that_go_unused_bring_a_warning() {
     let scratch = Scratch::formula("(x - 1)^2", "x = { min = -5, max = 5 }");
     let line = "run study.toml --set budget.evaluations=40 --algorithm nelder-mead";

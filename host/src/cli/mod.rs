@@ -16,10 +16,14 @@ mod show;
 mod summary;
 mod terminal;
 
+use crate::error::Context;
+use crate::worker::launcher::Launch;
 use crate::{Error, ErrorKind, Options, Result, Study, worker};
 use clap::{Args, Parser, Subcommand};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use terminal::Out;
 
 /// Finds the best inputs of a simulation.
@@ -112,28 +116,32 @@ pub fn main() -> ExitCode {
     if std::env::args_os().nth(1).is_some_and(|first| first == worker::ARGUMENT) {
         worker::main();
     }
+    // SAFETY: no other thread has been started.
+    let launch = unsafe { Launch::take() };
     let Cli { command, global } = match Cli::try_parse() {
         Ok(cli) => cli,
-        Err(_) if ranks::leaves_errors_to_rank_0() => return ExitCode::SUCCESS,
+        Err(_) if ranks::leaves_errors_to_rank_0(&launch) => return ExitCode::SUCCESS,
         Err(error) => error.exit(),
     };
     terminal::start_logging(global.verbose);
     let _guard = early_exit::Guard::arm();
     let exit = Out::take().and_then(|mut out| {
-        let exit = dispatch(command, &global, &mut out)?;
+        let exit = dispatch(command, &global, &launch, &mut out)?;
         out.finish().map(|()| exit)
     });
-    let exit = exit.unwrap_or_else(|error| {
-        terminal::say(&format!("error: {error}"));
-        error.kind().into()
-    });
-    ExitCode::from(exit as u8)
+    ExitCode::from(exit.unwrap_or_else(tell) as u8)
 }
 
-fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
+/// Prints the error that ends a command.
+fn tell(error: Error) -> Exit {
+    terminal::say(&format!("error: {error}"));
+    error.kind().into()
+}
+
+fn dispatch(command: Command, global: &Global, launch: &Launch, out: &mut Out) -> Result<Exit> {
     match command {
-        Command::Run(arguments) => run::run(&arguments, global, out),
-        Command::Resume(arguments) => run::resume(&arguments, global, out),
+        Command::Run(arguments) => run::run(&arguments, global, launch, out),
+        Command::Resume(arguments) => run::resume(&arguments, global, launch, out),
         Command::Eval(arguments) => eval::eval(&arguments, global, out),
         Command::Show(arguments) => show::show(&arguments, out),
         Command::Export(arguments) => export::export(&arguments, out),
@@ -148,30 +156,39 @@ fn dispatch(command: Command, global: &Global, out: &mut Out) -> Result<Exit> {
     }
 }
 
+/// From here on, SIGINT, SIGTERM and SIGUSR1 set the flag that is returned. The last is a
+/// scheduler's warning, and the one signal that mpirun passes on without killing the job.
+fn catch_signals() -> Result<Arc<AtomicBool>> {
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+    let catch = |signal, flag| signal_hook::flag::register(signal, flag).cannot("handle signals");
+    // This one is caught only so that a file at its size limit gives an error instead of death.
+    catch(SIGXFSZ, Arc::default())?;
+    let interrupt = Arc::<AtomicBool>::default();
+    for signal in [SIGINT, SIGTERM, SIGUSR1] {
+        catch(signal, interrupt.clone())?;
+    }
+    Ok(interrupt)
+}
+
 impl Global {
-    /// The options for a command that runs plugins. From here on, SIGINT and SIGTERM interrupt it.
+    /// The options for a command that runs plugins, and that signals interrupt from here on.
     fn options(&self) -> Result<Options> {
-        use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+        self.options_with(catch_signals()?)
+    }
+
+    fn options_with(&self, interrupt: Arc<AtomicBool>) -> Result<Options> {
         if let Some(missing) = self.plugin_dirs.iter().find(|folder| !folder.is_dir()) {
             return Err(Error::input(format!("--plugin-dir {}: there is no such folder", missing.display())));
         }
-        // This path stays valid even if the command is updated during a run of days.
-        let options = Options {
+        crate::os::raise_file_limit();
+        Ok(Options {
             plugin_dirs: self.plugin_dirs.clone(),
+            // This path stays valid even if the command is updated during a run of days.
             worker_program: "/proc/self/exe".into(),
             owns_process: true,
+            interrupt,
             ..Options::default()
-        };
-        // SIGXFSZ is caught only so that a file at its size limit gives an error instead of death.
-        for (signal, flag) in [
-            (SIGINT, options.interrupt.clone()),
-            (SIGTERM, options.interrupt.clone()),
-            (SIGXFSZ, Default::default()),
-        ] {
-            crate::error::Context::cannot(signal_hook::flag::register(signal, flag), "handle signals")?;
-        }
-        crate::os::raise_file_limit();
-        Ok(options)
+        })
     }
 }
 

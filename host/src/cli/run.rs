@@ -2,6 +2,7 @@
 
 use super::progress::Meter;
 use super::{Exit, Global, Out, Overrides, ranks, summary, terminal};
+use crate::worker::launcher::Launch;
 use crate::{Options, Result, Run, Stop, Study};
 use clap::Args;
 use std::path::{Path, PathBuf};
@@ -46,6 +47,9 @@ struct Shared {
     /// Evaluate on the other ranks of an MPI job, as in: mpirun -n 64 optiplug run STUDY --mpi
     #[arg(long)]
     mpi: bool,
+    /// Say that each task of srun or mpirun is meant to do a whole run of its own
+    #[arg(long, conflicts_with = "mpi")]
+    independent: bool,
     #[command(flatten)]
     overrides: Overrides,
     /// Print the result as JSON
@@ -68,17 +72,27 @@ impl Shared {
     }
 
     /// Calls `lead` with the options of the run, unless this process is to be one of its workers.
-    fn launch(&self, global: &Global, lead: impl FnOnce(Options) -> Result<Exit>) -> Result<Exit> {
+    /// `distinct` says whether the command line has anything by which the tasks of a job might differ.
+    fn start(
+        &self,
+        global: &Global,
+        launch: &Launch,
+        distinct: bool,
+        lead: impl FnOnce(Options) -> Result<Exit>,
+    ) -> Result<Exit> {
         if self.mpi {
-            return ranks::share(global, self.workers.is_some(), lead);
+            return ranks::share(global, launch, self.workers.is_some(), lead);
         }
-        ranks::warn_of_copies();
+        if !self.independent {
+            ranks::check_copies(launch, distinct)?;
+        }
         lead(global.options()?)
     }
 }
 
-pub fn run(arguments: &RunArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    arguments.shared.launch(global, |options| {
+pub fn run(arguments: &RunArgs, global: &Global, launch: &Launch, out: &mut Out) -> Result<Exit> {
+    let distinct = arguments.out.is_some() || arguments.seed.is_some();
+    arguments.shared.start(global, launch, distinct, |options| {
         let mut study = Study::from_file(&arguments.study)?;
         arguments.shared.apply(&mut study)?;
         set_flag(&mut study, "--seed", "seed", arguments.seed.as_ref())?;
@@ -90,8 +104,9 @@ pub fn run(arguments: &RunArgs, global: &Global, out: &mut Out) -> Result<Exit> 
     })
 }
 
-pub fn resume(arguments: &ResumeArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    arguments.shared.launch(global, |options| {
+pub fn resume(arguments: &ResumeArgs, global: &Global, launch: &Launch, out: &mut Out) -> Result<Exit> {
+    // Copies that name the same run file are refused by its lock.
+    arguments.shared.start(global, launch, true, |options| {
         let options =
             Options { allow_changes: arguments.allow_changes, take_over: arguments.take_over, ..options };
         let run = Run::resume(&arguments.run_file, options, |study| arguments.shared.apply(study))?;

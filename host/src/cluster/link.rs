@@ -1,119 +1,155 @@
-//! Messages between ranks. All calls into MPI are here, and none waits for the other side to turn
-//! up, because a waiting MPI call spins. Callers look for messages and sleep in between.
+//! Messages between ranks, by way of the relay. One thread writes to it and another reads from it, so
+//! no caller ever waits for a rank that is frozen, and a rank answers pings whatever else it is doing.
 
 use crate::error::Context;
 use crate::{Error, Result};
-use mpi::Threading;
-use mpi::environment::Universe;
-use mpi::request::{Request, StaticScope};
-use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Destination, MatchedReceiveVec, Source};
+use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use std::mem::ManuallyDrop;
-use std::time::{Duration, Instant};
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
 
-/// The sleep just after a message, when the next is likeliest.
-const SHORTEST_NAP: Duration = Duration::from_micros(30);
-/// A sleep lasts this part of the silence before it, and so delays a message by no more than that.
-const NAP_DIVISOR: u32 = 16;
-/// The longest sleep while a message is going out: a large one needs its sender's help.
-const SENDING_NAP: Duration = Duration::from_micros(500);
+/// The tags of frames between ranks.
+const MESSAGE: i32 = 0;
+const PING: i32 = 1;
+const PONG: i32 = 2;
 
-/// A message that MPI is still reading, with the request that says when it has done.
-type Outgoing = (Request<'static, [u8]>, Vec<u8>);
+/// The peers that stand for the relay itself.
+const CLOSE: i32 = -1;
+const ABORT: i32 = -2;
 
-/// Without [`close`](Self::close) the process leaves MPI unfinished, and mpirun ends the whole job.
-/// That is what a panic should do.
-pub struct Link {
-    universe: ManuallyDrop<Universe>,
-    world: SimpleCommunicator,
-    outbox: ManuallyDrop<Vec<Outgoing>>,
-    last_message: Instant,
+/// What travels over the socket, as `relay.c` describes it.
+pub struct Frame {
+    peer: i32,
+    tag: i32,
+    bytes: Vec<u8>,
 }
 
-// SAFETY: `open` makes sure that MPI may be called from any thread, one at a time, and this value
-// is the only way to call it.
-unsafe impl Send for Link {}
+/// What MPI says about this process.
+pub struct Identity {
+    pub rank: usize,
+    /// The number of ranks in the job.
+    pub size: usize,
+    pub host: String,
+}
 
-impl Link {
-    pub fn open() -> Result<Self> {
-        let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
-            .ok_or_else(|| Error::other("MPI has been started already in this process"))?;
-        if threading < Threading::Serialized {
-            return Err(Error::other(
-                "this MPI library lacks MPI_THREAD_SERIALIZED; build optiplug with one that supports threads",
-            ));
-        }
-        Ok(Self {
-            world: universe.world(),
-            universe: ManuallyDrop::new(universe),
-            outbox: ManuallyDrop::default(),
-            last_message: Instant::now(),
+#[derive(Clone)]
+pub struct Link {
+    outgoing: Sender<Frame>,
+    incoming: Receiver<Frame>,
+}
+
+impl Frame {
+    fn empty(peer: i32, tag: i32) -> Self {
+        Self { peer, tag, bytes: Vec::new() }
+    }
+
+    fn read(socket: &mut impl Read) -> io::Result<Self> {
+        let mut head = [[0; 4]; 3];
+        socket.read_exact(head.as_flattened_mut())?;
+        let [peer, tag, length] = head.map(i32::from_ne_bytes);
+        let mut bytes = vec![0; length as usize];
+        socket.read_exact(&mut bytes)?;
+        Ok(Self { peer, tag, bytes })
+    }
+
+    fn write(&self, socket: &mut impl Write) -> io::Result<()> {
+        let head = [self.peer, self.tag, self.bytes.len() as i32].map(i32::to_ne_bytes);
+        socket.write_all(head.as_flattened())?;
+        socket.write_all(&self.bytes)
+    }
+
+    pub fn sender(&self) -> usize {
+        self.peer as usize
+    }
+
+    /// The meaning of the relay's first frame.
+    pub fn identity(&self) -> Identity {
+        let host = String::from_utf8_lossy(&self.bytes).into_owned();
+        Identity { rank: self.sender(), size: self.tag as usize, host }
+    }
+
+    /// What its sender has sent; `None` if it only answers a ping.
+    pub fn message<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        let rank = self.sender();
+        (self.tag == MESSAGE).then(|| serde_json::from_slice(&self.bytes)).transpose().map_err(|_| {
+            Error::other(format!("rank {rank} is not understood; give every rank the same build of optiplug"))
         })
     }
+}
 
-    pub fn rank(&self) -> usize {
-        self.world.rank() as usize
+fn write_frames(socket: UnixStream, frames: &Receiver<Frame>) -> io::Result<()> {
+    let mut socket = BufWriter::new(socket);
+    for frame in frames {
+        frame.write(&mut socket)?;
+        if frames.is_empty() {
+            socket.flush()?;
+        }
+    }
+    Ok(())
+}
+
+fn read_frames(socket: UnixStream, incoming: &Sender<Frame>, outgoing: &Sender<Frame>) -> io::Result<()> {
+    let mut socket = BufReader::new(socket);
+    let _ = incoming.send(Frame::read(&mut socket)?);
+    loop {
+        let _ = match Frame::read(&mut socket)? {
+            Frame { peer, tag: PING, .. } => outgoing.send(Frame::empty(peer, PONG)),
+            frame => incoming.send(frame),
+        };
+    }
+}
+
+impl Link {
+    /// Its threads end with the relay, which is at the other end of `socket`.
+    pub fn new(socket: UnixStream) -> io::Result<Self> {
+        let (outgoing, to_write) = channel::unbounded();
+        let (arrived, incoming) = channel::unbounded();
+        let (reader, pongs) = (socket.try_clone()?, outgoing.clone());
+        let thread = |name: &str| std::thread::Builder::new().name(name.into());
+        thread("to-ranks").spawn(move || write_frames(socket, &to_write))?;
+        thread("from-ranks").spawn(move || read_frames(reader, &arrived, &pongs))?;
+        Ok(Self { outgoing, incoming })
     }
 
-    /// The number of ranks in the job.
-    pub fn size(&self) -> usize {
-        self.world.size() as usize
-    }
-
-    /// The name of this machine.
-    pub fn host(&self) -> String {
-        mpi::environment::processor_name().unwrap_or_else(|_| "an unnamed host".into())
+    /// A relay that cannot be written to has ended, which [`receive`](Self::receive) will show.
+    fn post(&self, frame: Frame) {
+        let _ = self.outgoing.send(frame);
     }
 
     /// Starts a message on its way. Those to one rank arrive in order.
-    pub fn send(&mut self, rank: usize, message: &impl Serialize) -> Result<()> {
-        let bytes = serde_json::to_vec(message).cannot(format_args!("write to rank {rank}"))?;
-        // SAFETY: the outbox keeps these bytes, unchanged and in place, until the request is complete.
-        let lent: &'static [u8] = unsafe { std::slice::from_raw_parts(bytes.as_ptr(), bytes.len()) };
-        let request = self.world.process_at_rank(rank as i32).immediate_send(StaticScope, lent);
-        self.outbox.push((request, bytes));
-        self.last_message = Instant::now();
+    pub fn send(&self, rank: usize, message: &impl Serialize) -> Result<()> {
+        let writing = format_args!("write to rank {rank}");
+        let bytes = serde_json::to_vec(message).cannot(writing)?;
+        i32::try_from(bytes.len()).map_err(|_| "the message is over 2 GB").cannot(writing)?;
+        self.post(Frame { peer: rank as i32, tag: MESSAGE, bytes });
         Ok(())
     }
 
-    /// A message that has arrived, with its sender.
-    pub fn receive<T: DeserializeOwned>(&mut self) -> Option<(usize, Result<T>)> {
-        // A probe that finds nothing takes in what has come meanwhile, which only the next one sees.
-        let probe = || self.world.any_process().immediate_matched_probe();
-        let Some(found) = probe().or_else(probe) else {
-            self.clear_sent();
-            return None;
-        };
-        let (bytes, status) = found.matched_receive_vec::<u8>();
-        self.last_message = Instant::now();
-        let rank = status.source_rank() as usize;
-        let message = serde_json::from_slice(&bytes).map_err(|_| {
-            Error::other(format!("rank {rank} is not understood; give every rank the same build of optiplug"))
-        });
-        Some((rank, message))
+    /// Asks a rank for a sign of life.
+    pub fn ping(&self, rank: usize) {
+        self.post(Frame::empty(rank as i32, PING));
     }
 
-    fn clear_sent(&mut self) {
-        let unfinished = |(request, bytes): Outgoing| Some((request.test().err()?, bytes));
-        *self.outbox = std::mem::take(&mut *self.outbox).into_iter().filter_map(unfinished).collect();
+    /// Has the relay leave MPI, once every other has been told the same.
+    pub fn close(&self) {
+        self.post(Frame::empty(CLOSE, 0));
     }
 
-    /// How long to sleep before looking again.
-    pub fn nap(&self, longest: Duration) -> Duration {
-        let longest = if self.outbox.is_empty() { longest } else { SENDING_NAP };
-        (self.last_message.elapsed() / NAP_DIVISOR).clamp(SHORTEST_NAP, longest)
+    /// Has the launcher kill every rank, and exit with `status`.
+    pub fn abort(&self, status: u8) {
+        self.post(Frame::empty(ABORT, status.into()));
     }
 
-    /// Leaves MPI together with the other ranks, which must have taken every message or be about to.
-    /// It is for the thread that called [`open`](Self::open).
-    pub fn close(mut self) {
-        while !self.outbox.is_empty() {
-            std::thread::sleep(self.nap(SENDING_NAP));
-            self.clear_sent();
+    /// The next frame, unless none comes within `timeout`. The error is that the relay has ended.
+    pub fn receive(&self, timeout: Duration) -> Result<Option<Frame>> {
+        match self.incoming.recv_timeout(timeout) {
+            Ok(frame) => Ok(Some(frame)),
+            Err(RecvTimeoutError::Timeout) => Ok(None),
+            Err(RecvTimeoutError::Disconnected) => Err(Error::other(
+                "the process of this rank that calls MPI has ended; `resume` goes on from the run file",
+            )),
         }
-        let Self { universe, world, .. } = self;
-        drop((world, ManuallyDrop::into_inner(universe)));
     }
 }

@@ -10,7 +10,11 @@ use std::ops::Range;
 #[derive(Serialize, Deserialize)]
 pub enum Order {
     /// Answered by `Loaded`.
-    Load(Box<Model>),
+    Load {
+        model: Box<Model>,
+        /// `budget.time`, by which the job should have ended.
+        time: Option<f64>,
+    },
     /// Make a board for such chunks.
     Attach(Shape),
     /// Answered by `Done`.

@@ -125,6 +125,13 @@ fn it_holds_every_plugin_and_the_papers() {
 }
 
 #[test]
+fn a_file_that_needs_a_newer_glibc_is_found_out() {
+    let check = |version| Output::of(Command::new(project("dist/check-glibc")).arg(version).arg(binary()));
+    check("2.9").exits(1).says(&["optiplug needs GLIBC_2.", "above GLIBC_2.9"]);
+    check("2.100").success();
+}
+
+#[test]
 #[cfg_attr(not(all(has_pkg_config, has_cxx)), ignore = "needs pkg-config and c++")]
 fn c_and_cpp_through_pkg_config() {
     let site = Site::with("examples/embed-c");

@@ -5,7 +5,7 @@ use rusqlite::Connection;
 use serde_json::Value;
 
 /// The study that the examples in `docs/run-file.md` refer to. It fails where `width` is below 1.
-const STUDY: &str = "
+pub const STUDY: &str = "
     seed = 1
     model = { plugin = 'formula', params = { mass = 'width * height', stress = '100 / (sqrt(width - 1) * height^2)' } }
     objective.minimize = 'mass'
@@ -60,6 +60,20 @@ fn the_best_and_the_feasible_rows_can_be_picked() {
 }
 
 #[test]
+fn the_best_rows_of_a_long_journal_come_in_order() {
+    let scratch = Scratch::formula("floor(10 * abs(sin(1000 * x)))", "x = { min = -5, max = 5 }");
+    scratch.optimise("--algorithm de(population=6000) --set budget.evaluations=12000").success();
+    let all = scratch.last_journal();
+    let mut ranked: Vec<_> = all.rows.iter().zip(all.numbers("objective")).collect();
+    assert!(ranked.len() > 10_000);
+    ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+    for count in [300, 5000, 20_000] {
+        let best = Journal::parse(&exported(&scratch, &[&format!("--best={count}")]));
+        assert!(best.rows.iter().eq(ranked.iter().take(count).map(|(row, _)| *row)), "{count}");
+    }
+}
+
+#[test]
 fn without_a_feasible_row_the_best_is_the_least_violating() {
     let scratch = Scratch::with_study(&STUDY.replace("max = 2 }", "max = -1 }"));
     let result = scratch.run("study.toml", &[]).exits(1);
@@ -68,16 +82,24 @@ fn without_a_feasible_row_the_best_is_the_least_violating() {
     assert!(Journal::parse(&exported(&scratch, &["--best", "--feasible"])).rows.is_empty());
 }
 
+/// The SQL of `docs/run-file.md`, each query with the place in the result of its answer's first cell.
+pub fn documented_queries() -> Vec<(String, &'static str)> {
+    let page = std::fs::read_to_string(project("docs/run-file.md")).unwrap();
+    let queries =
+        page.split("```sql\n").skip(1).map(|block| block.split("```").next().unwrap().trim().to_owned());
+    let expected = ["/best/objective", "/failed", "/best/objective", "/evaluations", "/best/objective"];
+    assert_eq!(queries.clone().count(), expected.len());
+    queries.zip(expected).collect()
+}
+
 #[test]
 fn the_documented_sql_gives_the_results() {
     let scratch = Scratch::with_study(STUDY);
     let result = scratch.run("study.toml", &[]).success();
-    let page = std::fs::read_to_string(project("docs/run-file.md")).unwrap();
-    let queries = page.split("```sql\n").skip(1).map(|block| block.split("```").next().unwrap());
     let file = Connection::open(scratch.path("run-0.db")).unwrap();
-    let first_cell = |query: &str| file.query_row(query, [], |row| row.get::<_, f64>(0)).expect(query);
-    let expected = ["/best/objective", "/failed", "/best/objective", "/evaluations", "/best/objective"];
-    assert_eq!(queries.map(first_cell).collect::<Vec<_>>(), expected.map(|pointer| result.number(pointer)));
+    for (query, expected) in documented_queries() {
+        assert_eq!(file.query_row(&query, [], |row| row.get(0)), Ok(result.number(expected)), "{query}");
+    }
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use optiplug_sdk::Rng;
 use optiplug_test_support::{EXECUTORS, Journal, Output, Scratch, algorithms, binary, project, wait_until};
+use rusqlite::{Connection, OpenFlags};
+use std::time::Duration;
 
 fn unbroken(scratch: &Scratch, flags: &str) -> Journal {
     scratch.optimise(flags).success();
@@ -11,6 +13,71 @@ fn unbroken(scratch: &Scratch, flags: &str) -> Journal {
 
 fn rows(scratch: &Scratch, run_file: &str) -> usize {
     scratch.line(&format!("export {run_file}")).stdout.lines().count().saturating_sub(1)
+}
+
+fn kill_fifty_times_and_finish(scratch: &Scratch, workers: u64) {
+    let mut rng = Rng::new(workers);
+    for kill in 0..50 {
+        let resumable = scratch.path("killed.db").exists();
+        let running = scratch.start(&format!(
+            "{} --workers {workers}",
+            if resumable { "resume killed.db" } else { "run study.toml --out killed.db" }
+        ));
+        // One kill in five falls into start-up or replay, and the others after some evaluations.
+        if kill % 5 == 0 {
+            std::thread::sleep(Duration::from_millis(rng.below(40) as u64));
+        } else {
+            let calls = scratch.calls() + rng.below(130) as u64;
+            wait_until("the model has been called", || {
+                scratch.calls() >= calls || rows(scratch, "killed.db") == 7000
+            });
+        }
+        let killed = running.signal("KILL");
+        assert!(
+            matches!(killed.code, None | Some(0)) && !killed.stderr.contains("no longer"),
+            "{}",
+            killed.stderr
+        );
+    }
+    assert!(rows(scratch, "killed.db") > 0);
+    scratch.line(&format!("resume killed.db --workers {workers}")).success();
+}
+
+/// Opens the run file at random moments until `done`: with each command that reads, and as another
+/// SQLite client that keeps its connection or its transaction open for a while. Returns the reads.
+fn read_at_random(scratch: &Scratch, expected: &Journal, done: impl Fn() -> bool) -> usize {
+    let mut rng = Rng::new(7);
+    let mut reads = 0;
+    while !done() {
+        let pause = Duration::from_millis(rng.below(100) as u64);
+        std::thread::sleep(pause);
+        if !scratch.path("killed.db").exists() {
+            continue;
+        }
+        match rng.below(4) {
+            0 => {
+                let shown = scratch.line("show killed.db --json");
+                assert!(shown.number("/evaluations") <= 7000.0, "{}", shown.stderr);
+            }
+            1 => {
+                let journal = scratch.journal("killed.db");
+                let numbered = journal.numbers("evaluation").into_iter().zip(&journal.rows);
+                numbered.for_each(|(number, row)| assert_eq!(row, &expected.rows[number as usize - 1]));
+            }
+            2 => _ = scratch.line("report killed.db --out killed.html").success(),
+            _ => {
+                let client =
+                    Connection::open_with_flags(scratch.path("killed.db"), OpenFlags::SQLITE_OPEN_READ_ONLY);
+                let client = client.unwrap();
+                client.execute_batch(["", "BEGIN"][rng.below(2)]).unwrap();
+                // Unlike our readers, it can find the file locked, or be caught by its replacement.
+                let _ = client.query_row("SELECT count(*) FROM evaluations", [], |row| row.get::<_, i64>(0));
+                std::thread::sleep(pause);
+            }
+        }
+        reads += 1;
+    }
+    reads
 }
 
 #[test]
@@ -24,31 +91,11 @@ fn fifty_kills_at_random_moments_end_in_the_unbroken_journal() {
             7000,
         );
         let expected = unbroken(&scratch, "--workers 8 --set model.params.jitter=0");
-        let mut rng = Rng::new(workers);
-        for kill in 0..50 {
-            let resumable = scratch.path("killed.db").exists();
-            let running = scratch.start(&format!(
-                "{} --workers {workers}",
-                if resumable { "resume killed.db" } else { "run study.toml --out killed.db" }
-            ));
-            // One kill in five falls into start-up or replay, and the others after some evaluations.
-            if kill % 5 == 0 {
-                std::thread::sleep(std::time::Duration::from_millis(rng.below(40) as u64));
-            } else {
-                let calls = scratch.calls() + rng.below(130) as u64;
-                wait_until("the model has been called", || {
-                    scratch.calls() >= calls || rows(&scratch, "killed.db") == 7000
-                });
-            }
-            let killed = running.signal("KILL");
-            assert!(
-                matches!(killed.code, None | Some(0)) && !killed.stderr.contains("no longer"),
-                "{}",
-                killed.stderr
-            );
-        }
-        assert!(rows(&scratch, "killed.db") > 0);
-        scratch.line(&format!("resume killed.db --workers {workers}")).success();
+        let reads = std::thread::scope(|scope| {
+            let killer = scope.spawn(|| kill_fifty_times_and_finish(&scratch, workers));
+            read_at_random(&scratch, &expected, || killer.is_finished())
+        });
+        assert!(reads >= 10, "{reads}");
         assert!(scratch.journal("killed.db") == expected, "with {workers} workers");
         scratch.assert_no_process_is_left();
     }
@@ -71,7 +118,7 @@ fn every_algorithm_resumes_to_its_unbroken_journal() {
                  best = (SELECT evaluation FROM evaluations WHERE status = 'ok' ORDER BY objective, evaluation),
                  first_failure = (SELECT min(evaluation) FROM evaluations WHERE status <> 'ok')"
             );
-            rusqlite::Connection::open(scratch.path(&run_file)).unwrap().execute_batch(&forget).unwrap();
+            Connection::open(scratch.path(&run_file)).unwrap().execute_batch(&forget).unwrap();
             scratch.line(&format!("resume {run_file}")).success();
             assert!(scratch.journal(&run_file) == expected, "{algorithm} from {kept}");
             assert_eq!(
@@ -273,11 +320,8 @@ fn a_damaged_or_foreign_file_gets_a_clear_message() {
         [&whole[..whole.len() - 30_000], &[0xa5; 20_000], &whole[whole.len() - 10_000..]].concat(),
     );
     scratch.write("empty.db", "");
-    rusqlite::Connection::open(scratch.path("other.db"))
-        .unwrap()
-        .execute_batch("CREATE TABLE t (x)")
-        .unwrap();
-    rusqlite::Connection::open(scratch.write("newer.db", &whole))
+    Connection::open(scratch.path("other.db")).unwrap().execute_batch("CREATE TABLE t (x)").unwrap();
+    Connection::open(scratch.write("newer.db", &whole))
         .unwrap()
         .execute_batch("PRAGMA user_version = 99")
         .unwrap();
@@ -338,8 +382,7 @@ fn a_reader_does_not_cut_a_restarted_run_off_from_its_log() {
         scratch.start("resume run-0.db --set budget.evaluations=1e6 --set algorithm.params.population=11");
     wait_until("it has restarted", || scratch.calls() > 100);
     let count = |file| {
-        rusqlite::Connection::open(file)?
-            .query_row("SELECT count(*) FROM evaluations", [], |row| row.get::<_, u32>(0))
+        Connection::open(file)?.query_row("SELECT count(*) FROM evaluations", [], |row| row.get::<_, u32>(0))
     };
     let seen = count(scratch.path("run-0.db")).unwrap();
     wait_until("later rows are visible", || count(scratch.path("run-0.db")).unwrap() > seen + 100);

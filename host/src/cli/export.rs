@@ -43,7 +43,7 @@ enum Cell<'a> {
 }
 
 pub fn export(arguments: &ExportArgs, out: &mut Out) -> Result<Exit> {
-    let file = RunFile::open(&arguments.run_file)?;
+    let file = RunFile::open(&arguments.run_file)?.freeze()?;
     let problem = &file.header().problem;
     let own = Columns::exported(problem).titles;
     let trailing = &Columns::TRAILING[..if arguments.timings { 7 } else { 4 }];

@@ -1,7 +1,7 @@
 //! `optiplug show`.
 
 use super::summary::{closing, exit};
-use super::terminal::table;
+use super::terminal::{say, table};
 use super::{Exit, Out};
 use crate::journal::RunFile;
 use crate::{Outcome, Result};
@@ -37,9 +37,23 @@ pub fn show(arguments: &ShowArgs, out: &mut Out) -> Result<Exit> {
     let outcome = Outcome::read(&file)?;
     if arguments.json {
         out.json(&outcome.to_json())?;
+        remarks(&file).iter().for_each(|remark| say(remark));
     } else {
         out.text(&closing(&outcome, &file.header().problem))?;
         outcome.error.iter().try_for_each(|error| out.text(&format!("The error: {error}")))?;
+        remarks(&file).iter().try_for_each(|remark| out.text(remark))?;
     }
     Ok(exit(outcome.status))
+}
+
+/// Who writes the run, and whether its file is all of it.
+fn remarks(file: &RunFile) -> Vec<String> {
+    if file.is_running() {
+        return Vec::from_iter(file.writer().map(|writer| format!("It is being written by {writer}.")));
+    }
+    let silence = file.writer().map(|writer| format!("Its writer, {writer}, shows no sign of life."));
+    let log = file.needed_log().map(|log| {
+        format!("The latest results are in {}: keep it beside the run file until a resume.", log.display())
+    });
+    silence.into_iter().chain(log).collect()
 }

@@ -1,15 +1,21 @@
 //! The run file: one SQLite database with the study, the plugins and the journal of evaluations.
 //! `docs/run-file.md` describes the format.
 
+mod claim;
 mod columns;
+mod database;
+mod files;
 mod lock;
 mod reader;
+mod rows;
+mod snapshot;
 mod store;
 mod writer;
 
 pub use crate::plugin::{FileRecord, PluginRecord};
 pub use columns::Columns;
-pub use reader::{Filter, RunFile};
+pub use reader::RunFile;
+pub use rows::Filter;
 pub use store::Store;
 pub use writer::{Block, Writer};
 

@@ -1,24 +1,26 @@
-//! A run file opened for writing: its creation, its lock, and the statements that change it.
+//! A run file opened for writing: its creation, and the statements that change it.
 
-use super::reader::{self, RunFile};
-use super::{APPLICATION_ID, Block, Columns, FORMAT, HOST, Header, State};
+use super::claim::Claim;
+use super::database::{Database, open_draft};
+use super::files::{self, Files};
+use super::{APPLICATION_ID, Block, Columns, FORMAT, HOST, Header, RunFile, State};
 use crate::error::Context;
 use crate::problem::{Problem, VariableKind};
 use crate::{Error, Result};
-use rusqlite::{Connection, OpenFlags, Statement, params};
+use rusqlite::{Connection, Statement, params};
 use serde::Serialize;
 use std::fs::File;
-use std::os::unix::fs::PermissionsExt;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 pub struct Store {
-    /// Declared before `lock` so that it closes first: closing any descriptor of the file drops
-    /// the locks that SQLite holds.
-    connection: Connection,
-    lock: File,
-    /// Whether the file as it was created has been synced. Quick runs never pay for that.
-    synced: bool,
+    pub(super) database: Database,
     path: PathBuf,
+    layout: Layout,
+}
+
+/// How blocks become rows.
+struct Layout {
     problem: Problem,
     packed: bool,
     insert: String,
@@ -32,16 +34,16 @@ const TABLES: &str = "
     CREATE TABLE readings (position INTEGER PRIMARY KEY, evaluations INTEGER, time, seconds);
     CREATE TABLE log (evaluation INTEGER, source TEXT, message TEXT);
     CREATE TABLE launches (started TEXT, after INTEGER, version TEXT, workers INTEGER, study TEXT, plugins TEXT);
-    CREATE VIEW plugins AS SELECT plugin.value ->> 'kind' AS kind, plugin.value ->> 'name' AS name,
-        plugin.value ->> 'version' AS version, plugin.value ->> 'plugin' AS plugin,
-        plugin.value ->> '$.files[0].sha256' AS sha256 FROM run, json_each(run.value) AS plugin WHERE run.key = 'plugins';
     INSERT INTO state VALUES (0, 0, 0, NULL, NULL, 0.0);";
 
-fn sibling(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
+/// Each launch defines the view anew: the first release used an operator in it that makes the whole file
+/// unreadable for SQLite before 3.38. The schema must stay within what 3.26 can parse.
+const VIEWS: &str = "
+    DROP VIEW IF EXISTS plugins;
+    CREATE VIEW plugins AS SELECT json_extract(plugin.value, '$.kind') AS kind,
+        json_extract(plugin.value, '$.name') AS name, json_extract(plugin.value, '$.version') AS version,
+        json_extract(plugin.value, '$.plugin') AS plugin, json_extract(plugin.value, '$.files[0].sha256') AS sha256
+        FROM run, json_each(run.value) AS plugin WHERE run.key = 'plugins';";
 
 impl Store {
     /// Creates the file whole or not at all. Returns `None` if `path` is taken.
@@ -49,123 +51,87 @@ impl Store {
         if path.symlink_metadata().is_ok() {
             return Ok(None);
         }
-        let refused = |error: std::io::Error| {
-            let cause = if error.kind() == std::io::ErrorKind::NotFound {
+        let refused = |error: io::Error| {
+            let cause = if error.kind() == ErrorKind::NotFound {
                 "its folder does not exist".into()
             } else {
                 error.kind().to_string()
             };
             Error::input(format!("cannot create the run file {}: {cause}", path.display()))
         };
-        let mut draft = tempfile::Builder::new();
-        draft.prefix(".optiplug-").permissions(std::fs::Permissions::from_mode(0o666));
-        let draft = draft.tempfile_in(path.parent().unwrap_or(path)).map_err(refused)?;
+        let draft = files::draft(path).map_err(refused)?;
+        // The lock shows that the run is alive until its claim does.
         super::lock::lock(draft.as_file());
-        initialise(draft.path(), header).cannot(format_args!("create the run file {}", path.display()))?;
-        match draft.persist_noclobber(path) {
-            Ok(lock) => {
-                // The remains of a deleted run would be taken for this one's.
-                ["-wal", "-shm", "-journal"]
-                    .iter()
-                    .for_each(|suffix| _ = std::fs::remove_file(sibling(path, suffix)));
-                Self::connect(path, lock, &header.problem).map(Some)
-            }
-            Err(failure) if failure.error.kind() == std::io::ErrorKind::AlreadyExists => Ok(None),
-            Err(failure) => Err(refused(failure.error)),
-        }
-    }
-
-    /// Opens a run file to go on with it, unless another process is writing it.
-    pub fn reopen(path: &Path, _take_over: bool) -> Result<(Self, RunFile)> {
-        let lock = File::options().read(true).write(true).open(path);
-        let lock = lock
-            .map_err(|error| Error::input(format!("cannot open the run file {}: {error}", path.display())))?;
-        if !super::lock::lock(&lock) {
-            return Err(Error::input(format!(
-                "{} is in use by another optiplug process; let that one end first",
-                path.display()
-            )));
-        }
-        let file = RunFile::open(path)?;
-        file.check()?;
-        Ok((Self::connect(path, lock, &file.header().problem)?, file))
-    }
-
-    fn connect(path: &Path, lock: File, problem: &Problem) -> Result<Self> {
-        let connect = || {
-            let connection = Connection::open_with_flags(
-                path,
-                OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
-            )?;
-            connection.busy_timeout(reader::PATIENCE)?;
-            connection.execute_batch(
-                "PRAGMA trusted_schema = OFF; PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL;
-                 PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000;",
-            )?;
-            Ok::<_, rusqlite::Error>(connection)
+        open_draft(&draft)
+            .and_then(|connection| initialise(&connection, header))
+            .cannot(format_args!("create the run file {}", path.display()))?;
+        let lock = match files::publish(draft, path) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(None),
+            published => published.map_err(refused)?,
         };
-        let connection = connect().cannot(format_args!("write to the run file {}", path.display()))?;
+        let files = Files::of(path).map_err(refused)?;
+        let open = || {
+            // The remains of a deleted run would be taken for this one's.
+            files.remove_logs().cannot(format_args!("remove {}", files.log.display()))?;
+            let claim = Claim::first(&files)?;
+            super::lock::unlock(&lock);
+            drop(lock);
+            Database::open(files.clone(), claim)
+        };
+        let database = open().inspect_err(|_| _ = (files::remove(path), files.remove_logs()))?;
+        Ok(Some(Self::new(database, path, &header.problem)))
+    }
+
+    /// Opens a run file to go on with it, unless another process is writing it. With `take_over`,
+    /// one on another host is presumed dead unless it shows otherwise.
+    pub fn reopen(path: &Path, take_over: bool) -> Result<(Self, RunFile)> {
+        let refused = |error| Error::input(format!("cannot open the run file {}: {error}", path.display()));
+        let writable = File::options().read(true).write(true).open(path).map_err(refused)?;
+        let files = Files::of(path).map_err(refused)?;
+        // Nothing is created beside a file that is no run file.
+        RunFile::open(path)?;
+        let (claim, was_left) = Claim::next(&files, &writable, take_over)?;
+        let file = RunFile::open_own(path)?;
+        file.check()?;
+        let database = Database::reopen(files, claim, was_left, file.snapshots())?;
+        Ok((Self::new(database, path, &file.header().problem), file))
+    }
+
+    fn new(database: Database, path: &Path, problem: &Problem) -> Self {
         let columns = Columns::sql(problem);
         let places = vec!["?"; Columns::LEADING.len() + columns.middle().len() + Columns::TRAILING.len()];
         let insert = format!("INSERT INTO evaluations VALUES ({})", places.join(", "));
-        Ok(Self {
-            connection,
-            lock,
-            synced: false,
-            path: path.to_owned(),
-            problem: problem.clone(),
-            packed: columns.packed,
-            insert,
-        })
+        let layout = Layout { problem: problem.clone(), packed: columns.packed, insert };
+        Self { database, path: path.to_owned(), layout }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// Runs `change` as one transaction. With `durable`, it is on the disk when this returns.
-    fn change(&mut self, durable: bool, change: impl FnOnce(&Self) -> rusqlite::Result<()>) -> Result<()> {
-        if durable && !std::mem::replace(&mut self.synced, true) {
-            self.lock.sync_all().cannot(format_args!("sync the run file {}", self.path.display()))?;
-        }
-        let commit = || {
-            self.connection.execute_batch(if durable {
-                "PRAGMA synchronous = FULL"
-            } else {
-                "PRAGMA synchronous = NORMAL"
-            })?;
-            let transaction = self.connection.unchecked_transaction()?;
-            change(self)?;
-            transaction.commit()
-        };
-        let advice = |error| {
-            format!("{error}; earlier results are kept, and the run can be resumed once there is room")
-        };
-        commit().map_err(advice).cannot(format_args!("write to the run file {}", self.path.display()))
-    }
-
     /// Notes a resume. What the algorithm read and logged from `position` on, it will read and log again.
     pub fn relaunch(&mut self, header: &Header, position: u64) -> Result<()> {
-        self.change(false, |store| {
-            store.connection.execute("DELETE FROM run WHERE key = 'result'", [])?;
-            store.connection.execute("DELETE FROM readings WHERE position >= ?", [position as i64])?;
-            store.connection.execute(
+        self.database.commit(false, |connection| {
+            connection.execute("DELETE FROM run WHERE key = 'result'", [])?;
+            connection.execute("DELETE FROM readings WHERE position >= ?", [position as i64])?;
+            connection.execute(
                 "DELETE FROM log WHERE evaluation >= ? AND source <> ?",
                 params![position as i64, HOST],
             )?;
-            launch(&store.connection, header)
+            launch(connection, header)
         })
     }
 
     /// Writes blocks, and the totals of the last one.
     pub(super) fn write(&mut self, blocks: &[Block]) -> Result<()> {
-        self.change(blocks.iter().any(|block| block.durable), |store| {
-            blocks.iter().try_for_each(|block| store.write_block(block))
+        self.database.commit(blocks.iter().any(|block| block.durable), |connection| {
+            blocks.iter().try_for_each(|block| self.layout.write_block(connection, block))
         })
     }
+}
 
-    fn write_block(&self, block: &Block) -> rusqlite::Result<()> {
-        let connection = &self.connection;
+impl Layout {
+    fn write_block(&self, connection: &Connection, block: &Block) -> rusqlite::Result<()> {
         if let Some(restart) = &block.restart {
             put(connection, "restart", restart)?;
             connection.execute("DELETE FROM readings", [])?;
@@ -251,13 +217,6 @@ impl Store {
         bind!((!gradient.is_empty()).then(|| blob(gradient)));
         insert.raw_execute().map(drop)
     }
-
-    /// Folds the write-ahead log into the file, so that the run is one file again. A reader that
-    /// has it open prevents that, and then does it on closing.
-    pub(super) fn close(self) {
-        let _ = self.connection.busy_timeout(std::time::Duration::ZERO);
-        let _ = self.connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA journal_mode = DELETE");
-    }
 }
 
 fn blob(values: &[f64]) -> Vec<u8> {
@@ -275,6 +234,7 @@ fn put(connection: &Connection, key: &str, value: &impl Serialize) -> rusqlite::
 
 /// Stores the header, and keeps a record of what this start or resume ran with.
 fn launch(connection: &Connection, header: &Header) -> rusqlite::Result<()> {
+    connection.execute_batch(VIEWS)?;
     json(header)?
         .as_object()
         .into_iter()
@@ -294,11 +254,11 @@ fn launch(connection: &Connection, header: &Header) -> rusqlite::Result<()> {
         .map(drop)
 }
 
-fn initialise(path: &Path, header: &Header) -> rusqlite::Result<()> {
-    let (connection, problem) = (Connection::open(path)?, &header.problem);
+fn initialise(connection: &Connection, header: &Header) -> rusqlite::Result<()> {
+    let problem = &header.problem;
     let columns = Columns::sql(problem);
     connection.execute_batch(&format!(
-        "PRAGMA page_size = 8192; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN;
+        "PRAGMA page_size = 8192; BEGIN;
          PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}; {TABLES}
          CREATE TABLE evaluations (evaluation INTEGER PRIMARY KEY, status TEXT, {}, {});",
         columns.middle().join(", "),
@@ -314,6 +274,6 @@ fn initialise(path: &Path, header: &Header) -> rusqlite::Result<()> {
         let values = params![role, position as i64, name, (!columns.packed).then_some(title)];
         connection.prepare_cached("INSERT INTO columns VALUES (?, ?, ?, ?)")?.execute(values)?;
     }
-    launch(&connection, header)?;
+    launch(connection, header)?;
     connection.execute_batch("COMMIT")
 }

@@ -1,10 +1,11 @@
 //! Keeps SQLite off the hot path: rows are gathered in flat blocks, and a thread commits them.
 
+use super::database::RETRY;
 use super::{Entry, LogLine, Reading, State, Store};
 use crate::error::Context;
 use crate::halt::Halt;
 use crate::{Error, Result};
-use crossbeam::channel::{self, Receiver, Sender};
+use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
@@ -100,11 +101,16 @@ impl Writer {
 }
 
 fn commit_all(mut store: Store, arrivals: &Receiver<Block>) -> Result<()> {
-    while let Ok(first) = arrivals.recv() {
-        let blocks: Vec<Block> =
-            std::iter::once(first).chain(arrivals.try_iter().take(WAITING_BLOCKS)).collect();
-        store.write(&blocks)?;
+    loop {
+        match arrivals.recv_timeout(RETRY) {
+            Ok(first) => {
+                let blocks: Vec<Block> =
+                    std::iter::once(first).chain(arrivals.try_iter().take(WAITING_BLOCKS)).collect();
+                store.write(&blocks)?;
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return store.database.close(),
+        }
+        store.database.tend()?;
     }
-    store.close();
-    Ok(())
 }

@@ -442,3 +442,18 @@ fn a_new_run_is_not_confused_by_the_remains_of_a_deleted_one() {
     std::fs::remove_file(site.path("runs/a.db")).unwrap();
     site.end(site.begin("node2", REMOTE, RUN));
 }
+
+#[test]
+fn a_link_or_an_odd_name_leads_to_the_same_run() {
+    let site = Site::new();
+    let running = site.begin("node1", REMOTE, RUN);
+    std::os::unix::fs::symlink("runs/a.db", site.path("latest.db")).unwrap();
+    site.ask("node2", REMOTE, "resume latest.db").exits(2).says(&["on the host node1"]);
+    running.signal("KILL");
+    assert!(site.journal("latest.db") == site.journal("runs/a.db"));
+    site.end(site.begin("node1", REMOTE, "resume latest.db --workers 1"));
+    for name in ["50% of #1?mode=rw.db".to_owned(), "n".repeat(255)] {
+        std::fs::copy(site.path("runs/a.db"), site.path(&name)).unwrap();
+        assert!(site.journal(&name) == site.journal("latest.db"));
+    }
+}

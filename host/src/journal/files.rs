@@ -7,12 +7,19 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 use tempfile::NamedTempFile;
 
 /// The file systems of a machine's own disks and memory, by the numbers that `statfs` gives them:
 /// ext4, XFS, Btrfs, ZFS, F2FS, bcachefs, tmpfs and overlay.
 const LOCAL: [u32; 8] =
     [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0xf2f5_2010, 0xca45_1a4e, 0x0102_1994, 0x794c_7630];
+
+const CLAIM: &str = "-writer";
+
+/// How often, and after what pause, to look again for a run file that has a writer but is missing.
+const REPLACEMENT_TRIES: u32 = 25;
+const REPLACEMENT_PAUSE: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Debug)]
 pub struct Files {
@@ -29,16 +36,11 @@ impl Files {
     /// The run file must exist. If `path` is a link, the others lie beside its target.
     pub fn of(path: &Path) -> io::Result<Self> {
         let main = path.canonicalize()?;
-        let beside = |suffix: &str| {
-            let mut name = main.clone().into_os_string();
-            name.push(suffix);
-            PathBuf::from(name)
-        };
         Ok(Self {
-            log: beside("-wal"),
-            index: beside("-shm"),
-            claim: beside("-writer"),
-            rollback: beside("-journal"),
+            log: beside(&main, "-wal"),
+            index: beside(&main, "-shm"),
+            claim: beside(&main, CLAIM),
+            rollback: beside(&main, "-journal"),
             main,
         })
     }
@@ -62,6 +64,12 @@ impl Files {
             libc::statfs(folder.as_ptr(), &mut facts) == 0 && LOCAL.contains(&(facts.f_type as u32))
         }
     }
+}
+
+fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
 }
 
 /// An empty file that is to become the run file `path`, and is removed if it does not.
@@ -91,6 +99,22 @@ pub fn open_fresh(path: &Path) -> io::Result<File> {
     File::open(path).inspect(|file| forget_cached(file.as_raw_fd(), c""))
 }
 
+/// The same for a run file. On a network file system, one that is being replaced is missing for a moment.
+pub fn open_run(path: &Path) -> io::Result<File> {
+    let mut tries = 0;
+    loop {
+        match open_fresh(path) {
+            Err(error)
+                if is_absence(&error) && tries < REPLACEMENT_TRIES && !is_missing(&beside(path, CLAIM)) =>
+            {
+                tries += 1;
+                std::thread::sleep(REPLACEMENT_PAUSE);
+            }
+            opened => return opened,
+        }
+    }
+}
+
 /// The first bytes of a file as it is now, if there is one.
 pub fn head(path: &Path, most: u64) -> io::Result<Option<Vec<u8>>> {
     let read = |file: File| {
@@ -104,12 +128,13 @@ pub fn is_missing(path: &Path) -> bool {
     matches!(unless_missing(open_fresh(path)), Ok(None))
 }
 
+fn is_absence(error: &io::Error) -> bool {
+    use io::ErrorKind::{InvalidFilename, NotFound, StaleNetworkFileHandle};
+    matches!(error.kind(), NotFound | InvalidFilename | StaleNetworkFileHandle)
+}
+
 fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
-    use io::ErrorKind::{NotFound, StaleNetworkFileHandle};
-    match result {
-        Err(error) if matches!(error.kind(), NotFound | StaleNetworkFileHandle) => Ok(None),
-        other => other.map(Some),
-    }
+    result.map(Some).or_else(|error| if is_absence(&error) { Ok(None) } else { Err(error) })
 }
 
 /// Makes the client of a network file system ask its server about a file, and so drop a stale size,

@@ -31,7 +31,7 @@ struct Moment {
 impl RunFile {
     pub fn open(path: &Path) -> Result<Self> {
         let refused = |error| Error::input(format!("cannot open the run file {}: {error}", path.display()));
-        let file = files::open_fresh(&std::path::absolute(path).map_err(refused)?).map_err(refused)?;
+        let file = files::open_run(&std::path::absolute(path).map_err(refused)?).map_err(refused)?;
         let files = Files::of(path).map_err(refused)?;
         // The writer is looked for first, or a run that ends just now would seem to have been killed.
         let writer = Sighting::new(&files, &file);

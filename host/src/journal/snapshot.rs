@@ -52,12 +52,12 @@ impl Stamp {
             .cannot(format_args!("read {}, which holds the run's latest results", files.log.display()))?
             .filter(|header| header.len() as u64 == LOG_HEADER);
         let look = || {
-            let file = files::open_fresh(&files.main)?;
+            let file = files::open_run(&files.main)?;
             let facts = file.metadata()?;
             let mut header = Vec::new();
             file.take(FILE_HEADER).read_to_end(&mut header).map(|_| (facts, header))
         };
-        // A file that is replaced at this very moment can fail once.
+        // On NFS, reading fails if the file is replaced just after it was opened.
         let (facts, header) =
             look().or_else(|_| look()).cannot(format_args!("read the run file {}", files.main.display()))?;
         let modified = (facts.mtime(), facts.mtime_nsec());

@@ -301,6 +301,35 @@ fn a_run_outlives_a_client_on_another_node_that_deletes_its_log() {
 }
 
 #[test]
+fn a_run_outlives_an_older_copy_that_takes_the_place_of_its_file() {
+    let site = Site::new();
+    let running = site.begin("node1", "", RUN);
+    let rows = site.rows();
+    Output::of(site.program("sh").args(["-c", "cp runs/a.db older.db && mv older.db runs/a.db"])).success();
+    running.signal("INT").exits(130);
+    site.assert_whole(rows);
+}
+
+#[test]
+fn of_several_resumes_at_once_one_goes_on() {
+    let site = Site::new();
+    site.begin("node1", "", RUN).signal("KILL");
+    let rivals = [(); 4].map(|()| Running::start(&mut site.on("node1", "", RESUME)));
+    let has_ended = |rival: &Running| {
+        std::fs::read_to_string(format!("/proc/{}/stat", rival.id())).unwrap().contains(") Z ")
+    };
+    wait_until("all but one have ended", || rivals.iter().filter(|rival| has_ended(rival)).count() == 3);
+    site.grows();
+    for rival in rivals {
+        if has_ended(&rival) {
+            rival.finish().exits(2).says(&["in use by another"]);
+        } else {
+            site.end(rival);
+        }
+    }
+}
+
+#[test]
 fn readers_change_nothing_and_need_no_write_access() {
     let site = Site::new();
     let running = site.begin("node1", "", RUN);

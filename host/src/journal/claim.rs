@@ -2,7 +2,7 @@
 //! it, and counts up in it every second. Nobody compares clocks; an observer watches the count move.
 
 use super::files::{self, Files};
-use super::lock;
+use super::lock::{self, Locking};
 use crate::error::Context;
 use crate::{Error, Result, halt};
 use crossbeam::channel::{self, RecvTimeoutError, Sender};
@@ -201,19 +201,22 @@ impl Claim {
         Self::replace(files, true)
     }
 
-    /// Claims a run file unless its writer is alive. Also tells whether a writer had left its claim behind.
+    /// Claims a run file unless its writer is alive. Also tells whether a writer had left its claim or its
+    /// lock behind. `file` is the run file.
     pub fn next(files: &Files, file: &File, take_over: bool) -> Result<(Self, bool)> {
         let seen = Sighting::new(files, file);
-        if seen.may_succeed(take_over) {
-            let was_left = seen.claim.is_some();
-            return Ok((Self::replace(files, was_left)?, was_left));
-        }
-        let now = Sighting::new(files, file);
-        if now.locked || now.claim.is_some() {
-            return Err(in_use(files, now.holder().or(seen.holder())));
-        }
-        // What stirred was the writer, ending.
-        Ok((Self::replace(files, false)?, false))
+        let is_abandoned = seen.may_succeed(take_over);
+        // Of several resumes that have seen the same, the lock lets one go first.
+        let is_turn = lock::lock(file) != Locking::HeldByAnother || (is_abandoned && seen.locked);
+        let claimed = match read(files) {
+            None if is_turn => Self::replace(files, false).map(|claim| (claim, seen.locked && is_abandoned)),
+            left if is_turn && is_abandoned && left == seen.claim => {
+                Self::replace(files, true).map(|claim| (claim, true))
+            }
+            _ => Err(in_use(files, Holder::of(files).or(seen.holder()))),
+        };
+        lock::unlock(file);
+        claimed
     }
 
     fn replace(files: &Files, is_abandoned: bool) -> Result<Self> {

@@ -53,7 +53,8 @@ struct Session {
     /// Whether the log's index is in this process alone. Shared through a file, it needs locks and
     /// shared memory, and any SQLite client on another machine would overwrite it.
     is_private: bool,
-    log_inode: Option<u64>,
+    /// Of the run file and its log.
+    inodes: [Option<u64>; 2],
 }
 
 impl Session {
@@ -75,18 +76,19 @@ impl Session {
         }
         let connection = connection.cannot(&action)?;
         lock::let_clients(&file, Clients::Share);
-        Ok(Self { connection, file, is_private, log_inode: inode(&files.log) })
+        Ok(Self { connection, file, is_private, inodes: inodes(files) })
     }
 
-    /// Another machine's client deletes the log on closing, if it sees none of our locks.
-    fn has_lost_log(&self, files: &Files) -> bool {
-        inode(&files.log) != self.log_inode
+    /// Another machine's client deletes the log on closing, if it sees none of our locks, and a
+    /// tool that synchronises folders can put an older copy in the run file's place.
+    fn has_lost_a_file(&self, files: &Files) -> bool {
+        inodes(files) != self.inodes
     }
 
     /// A client with an index of its own would misread a log that started over, and might even fold
     /// what it misread into the file.
     fn is_disturbed(&self, files: &Files) -> bool {
-        self.has_lost_log(files) || (self.is_private && !files::is_missing(&files.index))
+        self.has_lost_a_file(files) || (self.is_private && !files::is_missing(&files.index))
     }
 
     /// Runs a checkpoint, which waits for nobody. Returns the pages of the log that the file still lacks.
@@ -115,6 +117,10 @@ impl Drop for Session {
     fn drop(&mut self) {
         lock::unlock(&self.file);
     }
+}
+
+fn inodes(files: &Files) -> [Option<u64>; 2] {
+    [inode(&files.main), inode(&files.log)]
 }
 
 fn inode(path: &Path) -> Option<u64> {
@@ -292,15 +298,15 @@ impl Database {
     /// Does what is due. To be called after each commit, and every [`RETRY`] without one.
     pub fn tend(&mut self) -> Result<()> {
         let now = Instant::now();
-        let mut has_lost_log = false;
+        let mut has_lost_a_file = false;
         if now >= self.next_check {
             self.next_check = now + CHECK;
-            has_lost_log = self.claim.check()? && self.session.has_lost_log(&self.files);
+            has_lost_a_file = self.claim.check()? && self.session.has_lost_a_file(&self.files);
         }
         let age = self.behind_since.map_or(Duration::ZERO, |since| now - since);
         if now < self.next_fold {
             Ok(())
-        } else if has_lost_log || age >= FOLD_AGE {
+        } else if has_lost_a_file || age >= FOLD_AGE {
             self.catch_up("TRUNCATE", age >= COPY_AGE)
         } else if self.session.checkpoint("NOOP").map_err(|error| self.explain(&error))? >= FOLD_PAGES {
             // The log keeps its room on the disk, which is about to be filled again.

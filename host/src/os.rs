@@ -1,8 +1,11 @@
 //! The calls into Linux that the standard library lacks, each wrapped to be safe.
 
+use std::ffi::{CStr, CString, OsStr};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, RawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// The value of a system call that returns -1 on failure.
@@ -22,6 +25,28 @@ pub fn nanos() -> u64 {
 pub fn user_id() -> u32 {
     // SAFETY: the call has no arguments and cannot fail.
     unsafe { libc::geteuid() }
+}
+
+/// The dynamic loader that has started this process.
+pub fn dynamic_loader() -> Option<PathBuf> {
+    // SAFETY: `dladdr` only looks the address up, and fills a local value with the name of a
+    // library that stays loaded.
+    unsafe {
+        let mut found: libc::Dl_info = std::mem::zeroed();
+        let known = libc::dladdr(libc::getauxval(libc::AT_BASE) as *const _, &mut found) != 0;
+        (known && !found.dli_fname.is_null())
+            .then(|| OsStr::from_bytes(CStr::from_ptr(found.dli_fname).to_bytes()).into())
+    }
+}
+
+/// Whether `path` lies on a file system from which no code may run.
+pub fn is_noexec(path: &Path) -> bool {
+    let Ok(path) = CString::new(path.as_os_str().as_bytes()) else { return false };
+    // SAFETY: all zeros is a valid `statvfs`, and the pointers are to local values.
+    unsafe {
+        let mut found: libc::statvfs = std::mem::zeroed();
+        libc::statvfs(path.as_ptr(), &mut found) == 0 && found.f_flag & libc::ST_NOEXEC != 0
+    }
 }
 
 /// Has `handler` called when any thread calls `exit`.

@@ -1,5 +1,8 @@
 //! End-to-end tests: each drives the built command in a scratch folder.
 
+// A test's own arithmetic goes into no journal.
+#![allow(clippy::disallowed_methods)]
+
 mod abi_drift;
 mod adaptive_gradient;
 mod auto_and_cmaes;

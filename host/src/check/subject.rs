@@ -47,7 +47,7 @@ impl Checker {
 
     /// Checks each plugin that `used` can mean, without a study.
     pub fn plugin(mut self, used: &PluginUse) -> Result<Vec<Subject>> {
-        let finder = Finder::new(&absolute(Path::new("."))?, &self.prober.options.plugin_dirs);
+        let finder = self.prober.options.finder(&absolute(Path::new("."))?);
         let (source, mut loaded) = (finder.find(used, None).map_err(Error::input)?.source, Vec::new());
         let all = loading::load(&self.prober, &source, &mut loaded)?;
         if loaded.iter().any(|check| check.verdict == Verdict::Fail) {
@@ -57,7 +57,7 @@ impl Checker {
             all.iter().filter(|identity| source.name.as_ref().is_none_or(|name| *name == identity.name))
         {
             let source = Source { name: Some(identity.name.clone()), ..source.clone() };
-            let job = job(source, identity.kind, used, None, &finder);
+            let job = Job::new(source, identity.kind, &used.params, None, finder.folder());
             let Some(description) = self.describe(&job, loaded.clone())? else { continue };
             if identity.kind == Kind::Algorithm {
                 self.algorithm(&job, used)?;
@@ -77,7 +77,7 @@ impl Checker {
     pub fn study(mut self, study: &Study) -> Result<Vec<Subject>> {
         let settings = study.settings()?;
         self.prober.fresh = settings.execution.isolation == Some(Isolation::Fresh);
-        let finder = Finder::new(study.folder(), &self.prober.options.plugin_dirs);
+        let finder = self.prober.options.finder(study.folder());
         if let Some(used) = &settings.model {
             let offered = problem::offered(study, &settings.variables)?;
             if let Some((job, model)) = self.open(study, &finder, used, Kind::Model, offered)? {
@@ -148,12 +148,13 @@ impl Checker {
         offered: Vec<Variable>,
     ) -> Result<Option<(Job, Description)>> {
         let at_plugin = |message: String| study.error(&used.key.join("plugin"), message);
+        crate::run::check_sources(study, used)?;
         let (source, mut loaded) = (finder.find(used, Some(kind)).map_err(at_plugin)?.source, Vec::new());
         if loading::load(&self.prober, &source, &mut loaded)?.is_empty() {
             self.subjects.push(Subject { plugin: used.plugin.clone(), kind: Some(kind), checks: loaded });
             return Ok(None);
         }
-        let job = job(source, kind, used, Some(offered), finder);
+        let job = Job::new(source, kind, &used.params, Some(offered), finder.folder());
         Ok(self.describe(&job, loaded)?.map(|description| (job, description)))
     }
 
@@ -192,7 +193,9 @@ impl Checker {
             Source { library: Some(library), name: Some(name), .. } => {
                 format!("{}:{name}", library.display())
             }
-            Source { library: Some(_), name: None, .. } if used.sources.is_empty() => used.plugin.clone(),
+            Source { library: Some(_), name: None, .. } if used.build.first_given().is_none() => {
+                used.plugin.clone()
+            }
             Source { library: Some(library), .. } => library.display().to_string(),
             _ => used.plugin.clone(),
         };
@@ -217,17 +220,6 @@ impl Checker {
             subject.checks.extend(checks);
         }
     }
-}
-
-fn job(
-    source: Source,
-    kind: Kind,
-    used: &PluginUse,
-    variables: Option<Vec<Variable>>,
-    finder: &Finder,
-) -> Job {
-    let params = toml::Value::Table(used.params.clone()).to_string();
-    Job { source, kind: Some(kind), params, variables, folder: finder.folder().to_owned() }
 }
 
 fn admits(gate: &mut Pipeline, x: &[f64]) -> bool {

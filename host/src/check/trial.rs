@@ -42,7 +42,7 @@ impl Trial {
         let evaluate = |point: &mut Evaluation| {
             point.x.iter().for_each(|value| value.to_bits().hash(&mut trace));
             let bowl =
-                point.x.iter().zip(1..).map(|(x, i)| f64::from(i) * (x + 1.3).powi(2) - (3.0 * x).cos());
+                point.x.iter().zip(1..).map(|(x, i)| f64::from(i) * (x + 1.3).powi(2) - libm::cos(3.0 * x));
             point.y[0] = bowl.sum();
             if self.failures && (point.number() % 7 == 1 || point.x[0] > 2.0) {
                 point.fail("the check makes this point fail");

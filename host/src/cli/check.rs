@@ -32,22 +32,33 @@ fn duration(word: &str) -> Result<f64, &'static str> {
     text::parse_duration(word).filter(|seconds| *seconds > 0.0).ok_or("expected a time such as 30s or 2h")
 }
 
+/// Whether the argument that may be a plugin or a study is a study.
+pub fn names_study(subject: &str) -> bool {
+    subject.to_lowercase().ends_with(".toml")
+}
+
+/// The plugin that an argument names.
+pub fn plugin_use(subject: &str, overrides: &Overrides) -> Result<PluginUse> {
+    if !overrides.assignments.is_empty() {
+        return Err(Error::input(
+            "--set changes a study; give a plugin its parameters in brackets, as in \"de(population=9)\"",
+        ));
+    }
+    PluginUse::parse(subject, Key::default()).map_err(Error::input)
+}
+
 pub fn check(arguments: &CheckArgs, global: &Global, out: &mut Out) -> Result<Exit> {
     let checker = |timeout: Option<f64>| {
         let timeout = arguments.timeout.or(timeout).unwrap_or(TIMEOUT);
         global.options().map(|options| Checker::new(options, timeout, arguments.points.into()))
     };
-    let subjects = if arguments.subject.to_lowercase().ends_with(".toml") {
+    let subjects = if names_study(&arguments.subject) {
         let mut study = Study::from_file(&arguments.subject)?;
         arguments.overrides.apply(&mut study)?;
         // Starting a worker and loading the plugin count against the limit here, unlike in a run.
         checker(study.settings()?.execution.timeout.map(|timeout| timeout + 5.0))?.study(&study)?
-    } else if arguments.overrides.assignments.is_empty() {
-        checker(None)?.plugin(&PluginUse::parse(&arguments.subject, Key::default()).map_err(Error::input)?)?
     } else {
-        return Err(Error::input(
-            "--set changes a study; give a plugin its parameters in brackets, as in \"de(population=9)\"",
-        ));
+        checker(None)?.plugin(&plugin_use(&arguments.subject, &arguments.overrides)?)?
     };
     let count = |verdict| {
         subjects.iter().flat_map(|subject| &subject.checks).filter(|check| check.verdict == verdict).count()

@@ -1,16 +1,18 @@
 //! `optiplug plugins` and `optiplug inspect`. Libraries are only ever loaded in a worker process.
 
+use super::check::{names_study, plugin_use};
 use super::terminal::table;
-use super::{Exit, Global, Out};
+use super::{Exit, Global, Out, Overrides};
 use crate::error::Context;
 use crate::execute::Job;
 use crate::halt::Halt;
 use crate::plugin::{Description, Finder, Identity, Kind, Output, Param, Role, Source, plugins_in};
-use crate::problem::Variable;
-use crate::study::{Key, PluginUse, absolute};
+use crate::problem::{self, Variable};
+use crate::run::check_sources;
+use crate::study::{ConstraintSource, PluginUse, absolute};
 use crate::text::{self, number};
 use crate::worker::{Order, Report, Worker};
-use crate::{Error, Options, Result, os};
+use crate::{Error, Options, Result, Study, os};
 use clap::Args;
 use optiplug_abi as abi;
 use serde_json::json;
@@ -25,8 +27,11 @@ pub struct PluginsArgs {
 
 #[derive(Args)]
 pub struct InspectArgs {
-    /// A name, a path or PATH:NAME, with any parameters as in "./model.c(cells=40)"
-    plugin: String,
+    /// A study file, or a name, a path or PATH:NAME with any parameters as in "./model.c(cells=40)"
+    #[arg(value_name = "PLUGIN_OR_STUDY")]
+    subject: String,
+    #[command(flatten)]
+    overrides: Overrides,
     /// Print the descriptions as JSON
     #[arg(long)]
     json: bool,
@@ -48,16 +53,16 @@ const FEATURES: [(u32, &str); 5] = [
 ];
 
 /// Looks at plugins from a safe distance.
-pub struct Inspector {
+struct Inspector {
     options: Options,
-    pub finder: Finder,
+    finder: Finder,
 }
 
 impl Inspector {
-    /// Paths are relative to the current folder.
-    pub fn new(global: &Global) -> Result<Self> {
+    /// Paths are relative to `folder`.
+    fn new(global: &Global, folder: &Path) -> Result<Self> {
         let options = global.options()?;
-        Ok(Self { finder: Finder::new(&absolute(Path::new("."))?, &options.plugin_dirs), options })
+        Ok(Self { finder: options.finder(&absolute(folder)?), options })
     }
 
     fn ask(&self, order: &Order, label: &str) -> Result<Report> {
@@ -71,7 +76,7 @@ impl Inspector {
     }
 
     /// The library that `used` names, and the plugins in it that it means.
-    pub fn list(&self, used: &PluginUse) -> Result<(Source, Vec<Identity>)> {
+    fn list(&self, used: &PluginUse) -> Result<(Source, Vec<Identity>)> {
         let source = self.finder.find(used, None).map_err(Error::input)?.source;
         let Report::Listed(all) = self.ask(&Order::List(source.clone()), &source.label)? else {
             return Err(out_of_turn());
@@ -94,24 +99,47 @@ impl Inspector {
 
     /// The job that makes one of those plugins, without a study. A constraint gets whichever
     /// variables it asks for.
-    pub fn job(&self, source: &Source, identity: &Identity, params: &toml::Table) -> Job {
+    fn job(&self, source: &Source, identity: &Identity, params: &toml::Table) -> Job {
         let source = Source { name: Some(identity.name.clone()), ..source.clone() };
-        let params = toml::Value::Table(params.clone()).to_string();
-        Job {
-            source,
-            kind: Some(identity.kind),
-            params,
-            variables: None,
-            folder: self.finder.folder().to_owned(),
-        }
+        Job::new(source, identity.kind, params, None, self.finder.folder())
     }
 
-    pub fn describe(&self, job: Job) -> Result<Description> {
+    fn describe(&self, job: Job) -> Result<Description> {
         let label = job.source.label.clone();
         let Report::Described(description) = self.ask(&Order::Load(job), &label)? else {
             return Err(out_of_turn());
         };
         Ok(*description)
+    }
+
+    /// Each plugin that `used` can mean.
+    fn plugin(&self, used: &PluginUse) -> Result<Vec<Description>> {
+        let (source, identities) = self.list(used)?;
+        identities.iter().map(|identity| self.describe(self.job(&source, identity, &used.params))).collect()
+    }
+
+    /// The model, the constraint plugins and the algorithm of a study, built and set up as it says.
+    fn study(&self, study: &Study) -> Result<Vec<Description>> {
+        let settings = study.settings()?;
+        let describe = |used: &PluginUse, kind: Kind, variables: Option<Vec<Variable>>| {
+            check_sources(study, used)?;
+            let at_plugin = |message: String| study.error(&used.key.join("plugin"), message);
+            let source = self.finder.find(used, Some(kind)).map_err(at_plugin)?.source;
+            self.describe(Job::new(source, kind, &used.params, variables, study.folder()))
+        };
+        let offered = problem::offered(study, &settings.variables)?;
+        let model =
+            settings.model.as_ref().map(|used| describe(used, Kind::Model, Some(offered))).transpose()?;
+        let variables =
+            model.as_ref().filter(|model| model.refusal.is_none()).map(|model| model.variables.clone());
+        let mut descriptions = Vec::from_iter(model);
+        for entry in &settings.constraints {
+            if let ConstraintSource::Plugin(used) = &entry.source {
+                descriptions.push(describe(used, Kind::Constraint, variables.clone())?);
+            }
+        }
+        descriptions.push(describe(&settings.algorithm, Kind::Algorithm, None)?);
+        Ok(descriptions)
     }
 }
 
@@ -120,19 +148,14 @@ fn out_of_turn() -> Error {
 }
 
 pub fn plugins(arguments: &PluginsArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    let inspector = Inspector::new(global)?;
+    let inspector = Inspector::new(global, Path::new("."))?;
     // Each entry is the word that a study would use, the plugin, and where it comes from.
     let mut entries: Vec<(String, Identity, String)> = Vec::new();
     let mut taken = std::collections::HashSet::new();
     for (name, path) in
         inspector.finder.installed().into_iter().filter(|(name, _)| taken.insert(name.clone()))
     {
-        let used = PluginUse {
-            key: Key::default(),
-            plugin: name.clone(),
-            params: toml::Table::new(),
-            sources: Vec::new(),
-        };
+        let used = PluginUse { plugin: name.clone(), ..PluginUse::default() };
         let identities = inspector
             .list(&used)
             .map(|(_, identities)| identities)
@@ -172,13 +195,14 @@ pub fn plugins(arguments: &PluginsArgs, global: &Global, out: &mut Out) -> Resul
 }
 
 pub fn inspect(arguments: &InspectArgs, global: &Global, out: &mut Out) -> Result<Exit> {
-    let (inspector, used) =
-        (Inspector::new(global)?, PluginUse::parse(&arguments.plugin, Key::default()).map_err(Error::input)?);
-    let (source, identities) = inspector.list(&used)?;
-    let descriptions = identities
-        .iter()
-        .map(|identity| inspector.describe(inspector.job(&source, identity, &used.params)))
-        .collect::<Result<Vec<_>>>()?;
+    let (descriptions, has_params) = if names_study(&arguments.subject) {
+        let mut study = Study::from_file(&arguments.subject)?;
+        arguments.overrides.apply(&mut study)?;
+        (Inspector::new(global, study.folder())?.study(&study)?, true)
+    } else {
+        let used = plugin_use(&arguments.subject, &arguments.overrides)?;
+        (Inspector::new(global, Path::new("."))?.plugin(&used)?, !used.params.is_empty())
+    };
     if arguments.json {
         let entry = |description: &Description| {
             let Description {
@@ -196,7 +220,7 @@ pub fn inspect(arguments: &InspectArgs, global: &Global, out: &mut Out) -> Resul
     } else {
         out.text(&descriptions.iter().map(in_words).collect::<Vec<_>>().join("\n"))?;
     }
-    let refused = !used.params.is_empty()
+    let refused = has_params
         && descriptions
             .iter()
             .any(|description| description.refusal.as_ref().is_some_and(|refusal| refusal.param.is_some()));

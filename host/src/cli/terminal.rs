@@ -5,6 +5,7 @@ use crate::error::Context;
 use crate::halt::lock;
 use crate::{Result, os, text};
 use indicatif::ProgressBar;
+use std::collections::HashSet;
 use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{BufWriter, ErrorKind, Write};
@@ -12,7 +13,11 @@ use std::os::fd::AsFd;
 use std::sync::Mutex;
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context as LayerContext, Layer, SubscriberExt};
+
+/// How many different lines are kept from being repeated.
+const REMEMBERED_LINES: usize = 1000;
 
 /// The progress bar on show, which must make way for other lines.
 pub static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -27,16 +32,21 @@ pub fn say(lines: &str) {
     }
 }
 
-/// Sends the library's log to stderr.
+/// Sends the library's log to stderr. Lines of progress are shown unless the user wants quiet.
 pub fn start_logging(verbosity: u8) {
+    let quiet = false;
     let level = [Level::WARN, Level::INFO, Level::DEBUG][usize::from(verbosity.min(2))];
-    let subscriber = tracing_subscriber::registry()
-        .with(tracing_subscriber::filter::LevelFilter::from_level(level))
-        .with(Lines);
+    let progress = if quiet { Level::WARN } else { Level::INFO };
+    let filter = Targets::new().with_default(level).with_target(crate::plugin::PROGRESS, progress);
+    let subscriber = tracing_subscriber::registry().with(filter).with(Lines::default());
     let _ = tracing::subscriber::set_global_default(subscriber);
 }
 
-struct Lines;
+#[derive(Default)]
+struct Lines {
+    /// Every worker's instance of a plugin has the same warnings, and one telling is enough.
+    told: Mutex<HashSet<String>>,
+}
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event, _: LayerContext<S>) {
@@ -46,9 +56,18 @@ impl<S: Subscriber> Layer<S> for Lines {
                 let _ = write!(self.0, "{value:?}");
             }
         }
-        let mut line =
-            Line(if *event.metadata().level() <= Level::WARN { "warning: " } else { "" }.to_owned());
+        let is_warning = *event.metadata().level() <= Level::WARN;
+        let mut line = Line(if is_warning { "warning: " } else { "" }.to_owned());
         event.record(&mut line);
+        if is_warning || event.metadata().target() == crate::plugin::PROGRESS {
+            let mut told = lock(&self.told);
+            if told.contains(&line.0) {
+                return;
+            }
+            if told.len() < REMEMBERED_LINES {
+                told.insert(line.0.clone());
+            }
+        }
         say(&line.0);
     }
 }

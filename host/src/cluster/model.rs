@@ -3,19 +3,20 @@
 use crate::Result;
 use crate::execute::{Executor, Job, Processes, Rules};
 use crate::halt::Halt;
-use crate::plugin::{self, Description, Finder, Found, Kind};
+use crate::plugin::{Description, Finder, Found, Kind, PluginRecord};
 use crate::run::Demand;
-use crate::study::{Key, PluginUse};
+use crate::study::{BuildKeys, Key, PluginUse};
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// All that a rank needs to load the model.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Model {
     /// The coordinator's, since mpirun does not pass `OPTIPLUG_PATH` to other machines.
-    pub finder: Finder,
-    pub plugin: String,
-    pub sources: Vec<String>,
+    /// It also holds the compilers and flags that the coordinator's environment names.
+    finder: Finder,
+    plugin: String,
+    build: BuildKeys,
     /// Its source may be in the coordinator's cache, so each rank finds its own.
     pub job: Job,
     pub rules: Rules,
@@ -32,7 +33,7 @@ impl Model {
         Ok(Self {
             finder: demand.finder.clone(),
             plugin: used.plugin.clone(),
-            sources: used.sources.clone(),
+            build: used.build.clone(),
             job: job.clone(),
             rules: Rules::new(demand.settings, isolation),
         })
@@ -41,21 +42,28 @@ impl Model {
     /// Loads it into a worker process that `program` serves.
     pub fn load(self, program: &Path, halt: &Halt) -> Result<(Processes, Loaded), String> {
         let found = self.find()?;
-        let job = Job { source: found.source.clone(), ..self.job };
+        let job = Job { source: found.source.clone(), ..self.job.clone() };
         let executor = Processes::new(program, job, self.rules, halt).map_err(|error| error.to_string())?;
         let description = executor.description().clone();
-        Ok((executor, Loaded { files: hashes(&found, &description)?, description }))
+        Ok((executor, Loaded { record: self.record_of(&found, &description)?, description }))
     }
 
-    /// What it is made of on this machine, if it describes itself so.
-    pub fn hashes(&self, description: &Description) -> Result<Hashes, String> {
-        hashes(&self.find()?, description)
+    /// Its identity on this machine, if it describes itself so.
+    pub fn hashes(&self, description: &Description) -> Result<PluginRecord, String> {
+        self.record_of(&self.find()?, description)
+    }
+
+    fn record_of(&self, found: &Found, description: &Description) -> Result<PluginRecord, String> {
+        // The files that a refusing model has named may not exist.
+        let files = description.files.iter().filter(|_| description.refusal.is_none()).cloned().collect();
+        let description = Description { identity: description.identity.clone(), files, ..Default::default() };
+        PluginRecord::new(&self.plugin, found, &description, self.finder.folder())
     }
 
     /// Finds the model on this machine, and compiles it if need be.
     fn find(&self) -> Result<Found, String> {
-        let (key, plugin, sources) = (Key::parse("model"), self.plugin.clone(), self.sources.clone());
-        self.finder.find(&PluginUse { key, plugin, params: Default::default(), sources }, Some(Kind::Model))
+        let used = PluginUse { plugin: self.plugin.clone(), build: self.build.clone(), ..Default::default() };
+        self.finder.find(&used, Some(Kind::Model))
     }
 }
 
@@ -63,14 +71,5 @@ impl Model {
 #[derive(Serialize, Deserialize)]
 pub struct Loaded {
     pub description: Description,
-    pub files: Hashes,
-}
-
-/// Files, each with the hash of its content.
-pub type Hashes = Vec<(PathBuf, String)>;
-
-/// The model's library or sources, then the files that it declares, as they are on this machine.
-fn hashes(found: &Found, description: &Description) -> Result<Hashes, String> {
-    let declared = description.files.iter().filter(|_| description.refusal.is_none());
-    found.files.iter().chain(declared).map(|file| Ok((file.clone(), plugin::file_hash(file)?))).collect()
+    pub record: PluginRecord,
 }

@@ -1,7 +1,8 @@
 //! Checks, before a run starts, that every rank has loaded the same model.
 
-use super::model::{Hashes, Loaded};
-use crate::plugin::Description;
+use super::model::Loaded;
+use crate::plugin::{Description, Difference, PluginRecord};
+use std::path::Path;
 
 /// How many kinds of trouble, and how many hosts with each, a message names.
 const NAMED: usize = 8;
@@ -9,10 +10,10 @@ const NAMED: usize = 8;
 /// A rank's host, and what came of loading the model there. The first is rank 1's.
 pub type Member = (String, Result<Box<Loaded>, String>);
 
-/// The model's description, or which ranks are unfit and why. `own` gives the coordinator's hashes.
+/// The model's description, or which ranks are unfit and why. `own` gives the coordinator's record.
 pub fn agree(
     members: &[Member],
-    own: impl FnOnce(&Description) -> Result<Hashes, String>,
+    own: impl FnOnce(&Description) -> Result<PluginRecord, String>,
 ) -> Result<Description, String> {
     let loaded = || members.iter().filter_map(|(_, model)| Some(&model.as_ref().ok()?.description));
     let reference = match loaded().find(|description| description.refusal.is_none()) {
@@ -39,7 +40,15 @@ pub fn agree(
         })
         .collect();
     match reference {
-        Some((description, _)) if lines.is_empty() => Ok(description.clone()),
+        Some((description, own)) if lines.is_empty() => {
+            let notice =
+                |(host, model): &Member| Some((own.notice(&model.as_ref().ok()?.record)?, host.clone()));
+            for (notice, mut hosts) in grouped(members.iter().filter_map(notice)) {
+                hosts.dedup();
+                tracing::warn!("on {}, {notice}", abridged(hosts, ", "));
+            }
+            Ok(description.clone())
+        }
         _ => Err(format!(
             "every rank must be able to load the model, from the same files at the same paths\n  {}",
             abridged(lines, "\n  ")
@@ -47,16 +56,22 @@ pub fn agree(
     }
 }
 
-fn difference(model: &Loaded, reference: Option<&(&Description, Hashes)>) -> Option<String> {
+fn difference(model: &Loaded, reference: Option<&(&Description, PluginRecord)>) -> Option<String> {
     if let Some(refusal) = &model.description.refusal {
         return Some(refusal.message.clone());
     }
-    let (description, files) = reference?;
-    if let Some((_, (path, _))) = files.iter().zip(&model.files).find(|(own, theirs)| own.1 != theirs.1) {
-        return Some(format!("the file {} differs from that of rank 0", path.display()));
-    }
-    if files.len() != model.files.len() {
-        return Some("the model is made of other files than on rank 0".into());
+    let (description, own) = reference?;
+    match own.difference(&model.record, Path::new("")) {
+        Some(Difference::File(path)) => {
+            return Some(format!("the file {} differs from that of rank 0", path.display()));
+        }
+        Some(Difference::Variable { name, .. }) => {
+            return Some(format!("{name} differs from that of rank 0"));
+        }
+        Some(Difference::Compiler { before, now }) => {
+            return Some(format!("the compiler {now} differs from that of rank 0, {before}"));
+        }
+        None => {}
     }
     let same = description.identity == model.description.identity && description.matches(&model.description);
     (!same).then(|| {
@@ -96,11 +111,17 @@ fn abridged(mut parts: Vec<String>, separator: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::plugin::FileRecord;
+
+    fn record(hash: &str) -> PluginRecord {
+        let files = vec![FileRecord { path: "mesh".into(), sha256: hash.into(), indirect: false }];
+        PluginRecord { files, ..PluginRecord::without_files("model", &Default::default()) }
+    }
 
     fn member(host: &str, version: &str, hash: &str) -> Member {
         let mut description = Description::default();
         description.identity.version = version.into();
-        (host.into(), Ok(Box::new(Loaded { description, files: vec![("mesh".into(), hash.into())] })))
+        (host.into(), Ok(Box::new(Loaded { description, record: record(hash) })))
     }
 
     #[test]
@@ -115,7 +136,7 @@ mod tests {
             stale("c"),
             member("d", "2", "new"),
         ];
-        let own = |_: &Description| Ok(vec![("mesh".into(), "new".into())]);
+        let own = |_: &Description| Ok(record("new"));
         assert!(agree(&members[..1], own).is_ok());
         assert_eq!(
             agree(&members, own).unwrap_err().lines().skip(1).collect::<Vec<_>>(),

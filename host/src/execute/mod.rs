@@ -18,7 +18,7 @@ use crate::plugin::{Description, Instance, Kind, Log, Plugin, Request, Source};
 use crate::problem::Variable;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub trait Executor: Send {
@@ -46,6 +46,17 @@ pub struct Job {
 }
 
 impl Job {
+    pub fn new(
+        source: Source,
+        kind: Kind,
+        params: &toml::Table,
+        variables: Option<Vec<Variable>>,
+        folder: &Path,
+    ) -> Self {
+        let params = toml::Value::Table(params.clone()).to_string();
+        Self { source, kind: Some(kind), params, variables, folder: folder.to_owned() }
+    }
+
     /// Loads the plugin into this process, and has it describe itself.
     pub fn instantiate(&self, log: Log) -> Result<Instance, String> {
         let plugin = Plugin::load(&self.source, self.kind)?;

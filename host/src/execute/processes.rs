@@ -4,7 +4,7 @@
 use super::{Board, Executor, Job, Pace, Shape, Status, Timing};
 use crate::error::Context;
 use crate::halt::Halt;
-use crate::plugin::{self, Description};
+use crate::plugin::{Description, Identity, Watch};
 use crate::study::{Isolation, Settings};
 use crate::worker::{self, Order, Report, Worker};
 use crate::{Error, Result, os, text};
@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 /// How long the host sleeps at most before it looks at timeouts and the halt flag. A sleep shorter
 /// than the kernel's tick would set a hardware timer for every batch, which shows with cheap models.
@@ -23,14 +23,19 @@ const GLANCE: Duration = Duration::from_millis(10);
 const QUICK_NANOS: u64 = 2_000_000;
 /// How many workers in a row may die without holding a point before the run gives up.
 const IDLE_DEATHS: usize = 5;
+/// Looking at the plugin's files takes at most one part in this many of the time.
+const LOOKING_SHARE: u32 = 100;
 
 pub struct Processes {
     program: PathBuf,
     job: Job,
     description: Description,
     rules: Rules,
-    /// The library as it was when first loaded. A replacement worker must not get another one.
-    library: Option<Stamp>,
+    /// The libraries as they were when first loaded. A replacement worker must not get others.
+    libraries: Watch,
+    /// The files that the plugin has named, and when to look at them next.
+    files: Watch,
+    next_look: Instant,
     memory: File,
     /// One for each lane; `None` until there is work for it.
     seats: Vec<Option<Seat>>,
@@ -59,11 +64,6 @@ struct Seat {
     busy: bool,
 }
 
-struct Stamp {
-    modified: Option<SystemTime>,
-    hash: String,
-}
-
 impl Rules {
     pub fn new(settings: &Settings, isolation: Isolation) -> Self {
         Self {
@@ -81,17 +81,10 @@ impl Rules {
     }
 }
 
-fn modified(path: &Path) -> Option<SystemTime> {
-    path.metadata().and_then(|metadata| metadata.modified()).ok()
-}
-
 impl Processes {
     /// Starts the first worker with `program`, and has it load the plugin.
     pub fn new(program: &Path, job: Job, rules: Rules, halt: &Halt) -> Result<Self> {
-        let stamp = |path: &PathBuf| {
-            Ok(Stamp { modified: modified(path), hash: plugin::file_hash(path).map_err(Error::input)? })
-        };
-        let library = job.source.library.as_ref().map(stamp).transpose()?;
+        let libraries = Watch::new(&job.source.library, &job.folder).map_err(Error::input)?;
         let memory = os::memory_file().cannot("reserve memory for the workers")?;
         let mut worker = Worker::spawn(program, &memory)?;
         let Report::Described(description) =
@@ -99,13 +92,17 @@ impl Processes {
         else {
             return Err(Error::other("a worker gave an answer out of turn"));
         };
+        // A file that cannot be read is reported where the plugin is recorded.
+        let files = Watch::new(&description.files, &job.folder).unwrap_or_default();
         let seats = vec![Some(Seat { worker, started: Instant::now(), ready: true, busy: false })];
         Ok(Self {
             program: program.to_owned(),
             job,
             description: *description,
             rules,
-            library,
+            libraries,
+            files,
+            next_look: Instant::now(),
             memory,
             seats,
             pace: Pace::default(),
@@ -117,7 +114,7 @@ impl Processes {
     /// Tells the worker of a lane to go, after starting it if need be.
     fn wake(&mut self, lane: usize, board: &Board) -> Result<()> {
         if self.seats[lane].is_none() {
-            self.check_library()?;
+            self.check_libraries()?;
             board.lane(lane).prints.store(0, Relaxed);
             let mut worker = Worker::spawn(&self.program, &self.memory)?;
             worker.send(&Order::Load(self.job.clone()));
@@ -131,17 +128,28 @@ impl Processes {
         Ok(())
     }
 
-    fn check_library(&mut self) -> Result<()> {
-        let (Some(path), Some(stamp)) = (&self.job.source.library, &mut self.library) else { return Ok(()) };
-        let now = modified(path);
-        if now != stamp.modified && plugin::file_hash(path).as_ref() != Ok(&stamp.hash) {
-            return Err(Error::other(format!(
+    fn check_libraries(&mut self) -> Result<()> {
+        self.libraries.changed().map_or(Ok(()), |path| {
+            Err(Error::other(format!(
                 "{} has changed or gone during the run, so no further worker can load it",
                 path.display()
-            )));
+            )))
+        })
+    }
+
+    /// Warns once a file of the plugin has changed. That is no error, as a program may write to one.
+    fn look_at_files(&mut self) {
+        let began = Instant::now();
+        if let Some(path) = self.files.changed() {
+            let Identity { kind, name, .. } = &self.description.identity;
+            tracing::warn!(
+                "the file {} of the {} `{name}` has changed during the run, so later results may not match earlier ones",
+                path.display(),
+                kind.name()
+            );
+            self.files = Watch::default();
         }
-        stamp.modified = now;
-        Ok(())
+        self.next_look = Instant::now() + GLANCE.max(began.elapsed() * LOOKING_SHARE);
     }
 
     /// Wakes workers until `wanted` are busy, or there is one for each waiting chunk.
@@ -326,6 +334,9 @@ impl Executor for Processes {
         if result.is_err() || halt.is_set() {
             self.seats.iter_mut().for_each(|seat| drop(seat.take_if(|seat| seat.busy)));
         }
+        if Instant::now() >= self.next_look {
+            self.look_at_files();
+        }
         self.pace.learn(board);
         result
     }
@@ -333,6 +344,7 @@ impl Executor for Processes {
 
 impl Drop for Processes {
     fn drop(&mut self) {
+        self.look_at_files();
         Worker::dismiss(self.seats.drain(..).flatten().filter(|seat| seat.ready).map(|seat| seat.worker));
     }
 }

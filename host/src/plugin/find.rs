@@ -1,11 +1,14 @@
 //! From the word in a study to a library on disk, or a bundled plugin. Nothing is loaded here.
 
-use super::compile::{self, Language};
-use super::{Kind, plugins_in};
-use crate::study::PluginUse;
+use super::build::{self, Built, Environment, Language};
+use super::files::real_path;
+use super::{Kind, PluginRecord, plugins_in};
+use crate::study::{BuildKeys, PluginUse, absolute};
 use crate::text;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// What a process needs to load a plugin.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,8 +24,10 @@ pub struct Source {
 #[derive(Clone, Debug)]
 pub struct Found {
     pub source: Source,
-    /// The user's files that make up the plugin: its library, or its sources and what they include.
+    /// The files that the user has named: its library, or its sources with its own file first.
     pub files: Vec<PathBuf>,
+    /// `None` unless the host has compiled it.
+    pub built: Option<Built>,
 }
 
 /// Looks up plugins by path or by name.
@@ -30,6 +35,11 @@ pub struct Found {
 pub struct Finder {
     folder: PathBuf,
     directories: Vec<PathBuf>,
+    /// What source files are compiled with.
+    environment: Environment,
+    /// Ends a build early.
+    #[serde(skip)]
+    pub interrupt: Arc<AtomicBool>,
 }
 
 /// The file, and the plugin in it, if `word` is a path or `PATH:NAME` and not a bare name.
@@ -71,7 +81,24 @@ impl Finder {
         Self {
             folder: folder.to_owned(),
             directories: all.filter_map(|path| std::path::absolute(path).ok()).collect(),
+            environment: Environment::capture(folder, &absolute(Path::new(".")).unwrap_or_default()),
+            interrupt: Arc::default(),
         }
+    }
+
+    /// Compiles with what `recorded` plugins were compiled with, where this process's environment
+    /// says nothing else. Returns the settings that it has taken over, as assignments.
+    pub fn inherit(&mut self, recorded: &[PluginRecord]) -> Vec<String> {
+        let shell = self.environment.clone();
+        recorded
+            .iter()
+            .filter_map(PluginRecord::environment)
+            .for_each(|before| self.environment.inherit(before));
+        self.environment.beyond(&shell)
+    }
+
+    pub fn environment(&self) -> &Environment {
+        &self.environment
     }
 
     pub fn folder(&self) -> &Path {
@@ -96,22 +123,23 @@ impl Finder {
     pub fn find(&self, used: &PluginUse, kind: Option<Kind>) -> Result<Found, String> {
         let word = used.plugin.as_str();
         if let Some((file, name)) = as_path(word, &self.folder) {
-            return self.file(&file, name, file.display().to_string(), &used.sources);
+            return self.file(&file, name, file.display().to_string(), &used.build);
         }
         let (library, name) = split_name(word).unwrap_or((word, None));
         let installed = self.installed();
         if let Some((_, file)) = installed.iter().find(|(known, _)| *known == library.replace('_', "-")) {
-            return self.file(file, name, library.to_owned(), &used.sources);
+            return self.file(file, name, library.to_owned(), &used.build);
         }
         let bundled: Vec<_> =
             plugins_in(&Source::default())?.iter().map(|plugin| plugin.identity()).collect();
         if bundled.iter().any(|identity| identity.name == word) {
-            if !used.sources.is_empty() {
-                return Err(format!("`sources` has no meaning beside the bundled plugin `{word}`"));
+            if let Some(key) = used.build.first_given() {
+                return Err(format!("`{key}` has no meaning beside the bundled plugin `{word}`"));
             }
             return Ok(Found {
                 source: Source { library: None, name: Some(word.to_owned()), label: word.to_owned() },
                 files: Vec::new(),
+                built: None,
             });
         }
         let of_kind = bundled.iter().filter(|identity| kind.is_none_or(|kind| kind == identity.kind));
@@ -128,19 +156,30 @@ impl Finder {
         file: &Path,
         name: Option<&str>,
         label: String,
-        sources: &[String],
+        keys: &BuildKeys,
     ) -> Result<Found, String> {
-        let sources: Vec<PathBuf> =
-            sources.iter().map(|source| self.folder.join(source)).chain([file.to_owned()]).collect();
-        sources.iter().try_for_each(|source| check_exists(source))?;
-        let (library, files) = match Language::of(file) {
-            Some(_) => compile::compile(&sources)?,
-            None if sources.len() > 1 => {
-                return Err("`sources` has no meaning beside a library that is already built".into());
-            }
-            None => (file.to_owned(), sources),
-        };
-        Ok(Found { source: Source { library: Some(library), name: name.map(str::to_owned), label }, files })
+        check_exists(file)?;
+        let source = |library| Source { library: Some(library), name: name.map(str::to_owned), label };
+        if Language::of(file).is_none() {
+            return match keys.first_given() {
+                Some(key) => Err(format!("`{key}` has no meaning beside a library that is already built")),
+                None => {
+                    Ok(Found { source: source(file.to_owned()), files: vec![file.to_owned()], built: None })
+                }
+            };
+        }
+        let mut sources = build::expand_sources(&keys.sources, &self.folder)?;
+        sources.retain(|source| real_path(source) != real_path(file));
+        sources.push(file.to_owned());
+        let (library, built) = build::build(&build::Plan {
+            sources: &sources,
+            keys,
+            environment: &self.environment,
+            folder: &self.folder,
+            interrupt: &self.interrupt,
+        })?;
+        sources.reverse();
+        Ok(Found { source: source(library), files: sources, built: Some(built) })
     }
 }
 

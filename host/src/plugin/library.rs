@@ -118,7 +118,7 @@ fn open(path: &Path) -> Result<(&'static abi::Library, &'static Mutex<()>), Stri
     let _mode = FloatMode::keep();
     // SAFETY: this runs the library's initialisers, which is what the user has asked for.
     let library = unsafe { Library::open(Some(path), RTLD_NOW | RTLD_LOCAL) }
-        .map_err(|error| explain_loader(&error))?;
+        .map_err(|error| explain_loader(&error, path))?;
     let library = std::mem::ManuallyDrop::new(library);
     // SAFETY: the ABI gives the symbol of this name this type.
     let entry = *unsafe { library.get::<unsafe extern "C" fn() -> *const abi::Library>(abi::ENTRY) }
@@ -154,7 +154,7 @@ fn open(path: &Path) -> Result<(&'static abi::Library, &'static Mutex<()>), Stri
     }
 }
 
-fn explain_loader(error: &libloading::Error) -> String {
+fn explain_loader(error: &libloading::Error, path: &Path) -> String {
     let cause = std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string);
     if let Some((missing, _)) = cause.split_once(": cannot open shared object file") {
         format!(
@@ -162,8 +162,10 @@ fn explain_loader(error: &libloading::Error) -> String {
         )
     } else if let Some((_, symbol)) = cause.split_once("undefined symbol: ") {
         format!(
-            "needs the symbol `{symbol}`, which no library provides; link it with the library that has it, or list its source file in `sources`"
+            "needs the symbol `{symbol}`, which no library provides; link it with the library that has it (`link_flags`), or list its source file in `sources`"
         )
+    } else if cause.contains("failed to map segment") && crate::os::is_noexec(path) {
+        "cannot be loaded from a file system that is mounted noexec; move it to another".into()
     } else {
         format!("cannot be loaded: {cause}")
     }

@@ -1,21 +1,28 @@
 //! Plugins: finding, compiling and loading them, and having them describe themselves.
 
-mod compile;
+mod build;
 mod describe;
 mod description;
 mod draft;
+mod files;
 mod find;
 mod library;
+mod needed;
 mod params;
 mod record;
+mod watch;
 
-pub use compile::{SDK_FILES, file_hash};
+pub use build::{Environment, PROGRESS, SDK_FILES, expand_sources};
 pub use describe::{Instance, Request};
 pub use description::{Description, Identity, Kind, Output, Param, Refusal, Role};
 pub use draft::Draft;
-pub use find::{Finder, Found, Source, as_path, check_exists};
+pub use files::file_hash;
+pub use find::{Finder, Found, Source, as_path};
 pub use library::{FloatMode, Plugin, plugins_in};
-pub use record::{FileRecord, PluginRecord};
+#[cfg(feature = "mpi")]
+pub use record::Difference;
+pub use record::{FileRecord, PluginRecord, evaluator_change, evaluator_notices};
+pub use watch::Watch;
 
 use optiplug_abi as abi;
 

@@ -1,8 +1,17 @@
-//! What a run file keeps of a plugin.
+//! A plugin's identity: all that decides its results. A run file keeps it, and `resume`, `compare`
+//! and the ranks of an MPI job judge by it whether two plugins are the same.
 
-use super::Identity;
+use super::build::{Compiler, Environment, Tools};
+use super::files::{Stamp, digest, file_hash, is_system, real_path};
+use super::needed::shared_libraries;
+use super::{Description, Found, Identity, Kind};
+use crate::text;
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+
+/// The one name under which all of the system's files but its libraries are kept.
+const SYSTEM_HEADERS: &str = "headers";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PluginRecord {
@@ -10,8 +19,11 @@ pub struct PluginRecord {
     pub identity: Identity,
     /// What the study calls it.
     pub plugin: String,
-    /// Its library or sources, then the files that it has named. Empty for a bundled plugin.
+    /// The user's files: its library or sources, those that it has named, then the indirect ones.
     pub files: Vec<FileRecord>,
+    /// `None` if it has no files, or in a run file that recorded only those.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub setting: Option<Setting>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,4 +31,184 @@ pub struct FileRecord {
     /// Relative to the study's folder, if it lies there.
     pub path: PathBuf,
     pub sha256: String,
+    /// Whether only the compiler, the linker or the loader has named it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub indirect: bool,
+}
+
+/// What a plugin was built with, and runs on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Setting {
+    #[serde(flatten)]
+    tools: Tools,
+    /// The edition of each of the system's libraries.
+    system: BTreeMap<String, String>,
+}
+
+/// Why two plugins cannot be trusted to give the same results.
+pub enum Difference<'a> {
+    File(&'a Path),
+    Variable { name: &'a str, before: String, now: String },
+    Compiler { before: &'a Compiler, now: &'a Compiler },
+}
+
+impl PluginRecord {
+    /// Of a plugin that is part of the program.
+    pub fn without_files(plugin: &str, identity: &Identity) -> Self {
+        Self { identity: identity.clone(), plugin: plugin.to_owned(), files: Vec::new(), setting: None }
+    }
+
+    /// Of what was `found` for the word `plugin` of the study in `folder`, as it is now.
+    pub fn new(
+        plugin: &str,
+        found: &Found,
+        description: &Description,
+        folder: &Path,
+    ) -> Result<Self, String> {
+        let mut record = Self::without_files(plugin, &description.identity);
+        let named: Vec<&PathBuf> = found.files.iter().chain(&description.files).collect();
+        if named.is_empty() {
+            return Ok(record);
+        }
+        let mut indirect = found.built.iter().flat_map(|built| &built.inputs).cloned().collect::<Vec<_>>();
+        for file in found.source.library.iter().chain(&description.files) {
+            indirect.extend(shared_libraries(file, folder)?);
+        }
+        let mut seen: HashSet<PathBuf> = named.iter().map(|file| real_path(file)).collect();
+        indirect.retain(|file| seen.insert(real_path(file)));
+        let (system, own): (Vec<_>, Vec<_>) = indirect.iter().partition(|file| is_system(file, folder));
+
+        for (files, indirect) in [(named, false), (own, true)] {
+            for file in files {
+                // JSON holds only UTF-8.
+                let path = file.strip_prefix(folder).unwrap_or(file).to_string_lossy().into_owned().into();
+                record.files.push(FileRecord { path, sha256: file_hash(file)?, indirect });
+            }
+        }
+        let tools = found.built.as_ref().map(|built| built.tools.clone()).unwrap_or_default();
+        record.setting = Some(Setting { tools, system: editions(&system) });
+        Ok(record)
+    }
+
+    /// The variables of the environment that it was compiled with.
+    pub fn environment(&self) -> Option<&Environment> {
+        self.setting.as_ref().map(|setting| &setting.tools.environment)
+    }
+
+    /// What sets the plugin as it is `now`, for the study in `folder`, apart from this one. Where
+    /// its files lie does not count.
+    pub fn difference<'a>(&'a self, now: &'a Self, folder: &Path) -> Option<Difference<'a>> {
+        let (Some(before), Some(after)) = (&self.setting, &now.setting) else {
+            return self.difference_from_files_alone(now, folder).map(Difference::File);
+        };
+        if let Some((name, before, now)) = before.tools.environment.difference(&after.tools.environment) {
+            return Some(Difference::Variable { name, before, now });
+        }
+        let mut compilers = before.tools.compilers.iter().zip(&after.tools.compilers);
+        if let Some((before, now)) = compilers.find(|(before, now)| !before.is_same(now)) {
+            return Some(Difference::Compiler { before, now });
+        }
+        let misplaced = self.files.iter().zip(&now.files).find(|(before, now)| before.sha256 != now.sha256);
+        let file = now.files.iter().find(|file| !self.has(file));
+        let file = file.or_else(|| self.files.iter().find(|file| !now.has(file)));
+        let shared = self.files.len().min(now.files.len());
+        let file =
+            file.or(misplaced.map(|(_, now)| now)).or(now.files.get(shared)).or(self.files.get(shared));
+        file.map(|file| Difference::File(&file.path))
+    }
+
+    /// A record without a setting lists the named files, and those that they seemed to include.
+    fn difference_from_files_alone<'a>(&'a self, now: &'a Self, folder: &Path) -> Option<&'a Path> {
+        let mut recorded = self.files.iter();
+        let mut named = now.files.iter().filter(|file| !file.indirect);
+        let new = named.find(|file| !recorded.any(|before| before.sha256 == file.sha256));
+        let only_seemed_included = |file: &FileRecord| {
+            now.setting.as_ref().is_some_and(|setting| !setting.tools.compilers.is_empty())
+                && file_hash(&folder.join(&file.path)).as_ref() == Ok(&file.sha256)
+        };
+        let gone = || self.files.iter().find(|file| !now.has(file) && !only_seemed_included(file));
+        new.or_else(gone).map(|file| file.path.as_path())
+    }
+
+    fn has(&self, file: &FileRecord) -> bool {
+        self.files.iter().any(|own| own.sha256 == file.sha256)
+    }
+
+    /// What might move its results a little, or cannot be checked, and is no reason to refuse.
+    pub fn notice(&self, now: &Self) -> Option<String> {
+        let after = now.setting.as_ref()?;
+        let Some(before) = &self.setting else {
+            let unchecked = !after.tools.compilers.is_empty() || now.files.iter().any(|file| file.indirect);
+            return unchecked.then(|| {
+                format!(
+                    "the run file does not say which compiler, flags and libraries {} had, so they are taken to be the same",
+                    now.title()
+                )
+            });
+        };
+        let names = before.system.keys().chain(after.system.keys());
+        let updated: BTreeSet<_> =
+            names.filter(|name| before.system.get(*name) != after.system.get(*name)).collect();
+        (!updated.is_empty()).then(|| {
+            format!(
+                "{} meets another edition of the system's {}, which may move its results a little",
+                now.title(),
+                text::list(updated)
+            )
+        })
+    }
+
+    /// Says in words how this plugin has come to differ.
+    fn explain(&self, difference: &Difference) -> String {
+        let plugin = self.title();
+        match difference {
+            Difference::File(path) => format!("the file {} of {plugin} has changed", path.display()),
+            Difference::Variable { name, before, now } => {
+                format!("the flags of {plugin} have changed: {name} was {before}, and is now {now}")
+            }
+            Difference::Compiler { before, now }
+                if before.path == now.path && before.version == now.version =>
+            {
+                format!("the compiler of {plugin}, {now}, has changed")
+            }
+            Difference::Compiler { before, now } => {
+                format!("the compiler of {plugin} has changed from {before} to {now}")
+            }
+        }
+    }
+
+    fn title(&self) -> String {
+        format!("the {} `{}`", self.identity.kind.name(), self.identity.name)
+    }
+}
+
+/// The model and the constraint plugins of two runs, in pairs.
+fn evaluators<'a>(
+    before: &'a [PluginRecord],
+    now: &'a [PluginRecord],
+) -> impl Iterator<Item = (&'a PluginRecord, &'a PluginRecord)> {
+    before.iter().zip(now).filter(|(before, _)| before.identity.kind != Kind::Algorithm)
+}
+
+/// What has changed about the model or a constraint plugin of the study in `folder`, in words.
+pub fn evaluator_change(before: &[PluginRecord], now: &[PluginRecord], folder: &Path) -> Option<String> {
+    evaluators(before, now).find_map(|(before, now)| Some(now.explain(&before.difference(now, folder)?)))
+}
+
+/// What the user should know about them all the same.
+pub fn evaluator_notices<'a>(
+    before: &'a [PluginRecord],
+    now: &'a [PluginRecord],
+) -> impl Iterator<Item = String> {
+    evaluators(before, now).filter_map(|(before, now)| before.notice(now))
+}
+
+fn editions(files: &[&PathBuf]) -> BTreeMap<String, String> {
+    let edition = |file: &Path| Stamp::of(file).map(|stamp| stamp.edition()).unwrap_or_default();
+    let name = |file: &Path| file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let (libraries, others): (Vec<&PathBuf>, Vec<_>) =
+        files.iter().partition(|file| name(file).contains(".so") || name(file).ends_with(".a"));
+    let others = (!others.is_empty()).then(|| digest(others.iter().map(|file| edition(file))));
+    let libraries = libraries.iter().map(|file| (name(file), edition(file)));
+    libraries.chain(others.map(|others| (SYSTEM_HEADERS.to_owned(), others))).collect()
 }

@@ -3,15 +3,14 @@
 use super::{Demand, Options, Supplier};
 use crate::execute::{Executor, Job, Processes, Rules, Shape, Threads};
 use crate::halt::Halt;
-use crate::journal::{FileRecord, PluginRecord, Writer};
+use crate::journal::{PluginRecord, Writer};
 use crate::pipeline::{Budget, Clock, ConstraintPlugin, Context, FreeConstraints, Ledger, Pipeline, Tally};
-use crate::plugin::{self, Description, Finder, Kind, Refusal};
+use crate::plugin::{self, Description, Finder, Found, Kind, Refusal};
 use crate::problem::{self, Formula, Goal, Judge, Space, Variable};
 use crate::search::Facts;
 use crate::study::{ConstraintSource, Isolation, Key, PluginUse, Record, Settings, Study};
 use crate::{Error, ErrorKind, Result};
 use optiplug_abi as abi;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 /// The points in one call of a model that solves whole batches, unless the study says.
@@ -57,20 +56,21 @@ pub fn blame(study: &Study, used: &PluginUse, refusal: Refusal) -> Error {
     study.error(&key, refusal.message)
 }
 
-/// What the run file keeps of a plugin that is made of `files`.
+/// What the run file keeps of a plugin.
 pub fn record(
     study: &Study,
     used: &PluginUse,
     description: &Description,
-    files: &[PathBuf],
+    found: &Found,
 ) -> Result<PluginRecord> {
-    let hashed = |file: &PathBuf| {
-        let sha256 =
-            plugin::file_hash(file).map_err(|message| study.error(&used.key.join("plugin"), message))?;
-        Ok(FileRecord { path: file.strip_prefix(study.folder()).unwrap_or(file).to_owned(), sha256 })
-    };
-    let files = files.iter().chain(&description.files).map(hashed).collect::<Result<_>>()?;
-    Ok(PluginRecord { identity: description.identity.clone(), plugin: used.plugin.clone(), files })
+    PluginRecord::new(&used.plugin, found, description, study.folder())
+        .map_err(|message| study.error(&used.key.join("plugin"), message))
+}
+
+/// Refuses `sources` that name no source files, with their own line.
+pub fn check_sources(study: &Study, used: &PluginUse) -> Result<()> {
+    let sources = plugin::expand_sources(&used.build.sources, study.folder());
+    sources.map(drop).map_err(|message| study.error(&used.key.join("sources"), message))
 }
 
 impl Loader<'_> {
@@ -92,8 +92,8 @@ impl Loader<'_> {
             (Some(used), _) => self.load(used, Kind::Model, &variables()?),
             (None, Some(Supplier(supply))) => {
                 let (executor, workers) = supply(&self.demand(&variables()?, None))?;
-                let identity = executor.description().identity.clone();
-                let record = PluginRecord { plugin: identity.name.clone(), identity, files: Vec::new() };
+                let identity = &executor.description().identity;
+                let record = PluginRecord::without_files(&identity.name, identity);
                 Ok(Loaded { executor, isolation: Isolation::None, record, workers: Some(workers) })
             }
             (None, None) => Err(self.study.error(
@@ -105,12 +105,10 @@ impl Loader<'_> {
 
     fn load(&self, used: &PluginUse, kind: Kind, variables: &[Variable]) -> Result<Loaded> {
         let at_plugin = |message: String| self.study.error(&used.key.join("plugin"), message);
-        let missing = used
-            .sources
-            .iter()
-            .try_for_each(|source| plugin::check_exists(&self.study.folder().join(source)));
-        missing.map_err(|message| self.study.error(&used.key.join("sources"), message))?;
-        let found = self.finder.find(used, Some(kind)).map_err(at_plugin)?;
+        check_sources(self.study, used)?;
+        let found = self.finder.find(used, Some(kind));
+        let found = found
+            .map_err(|message| if self.halt.is_set() { Error::interrupted() } else { at_plugin(message) })?;
         let execution = &self.settings.execution;
         let bundled = found.source.library.is_none();
         let isolation = match execution.isolation {
@@ -121,14 +119,8 @@ impl Loader<'_> {
             None if bundled && execution.timeout.is_none() => Isolation::None,
             None => Isolation::Process,
         };
-        let params = toml::Value::Table(used.params.clone()).to_string();
-        let job = Job {
-            source: found.source,
-            kind: Some(kind),
-            params,
-            variables: Some(variables.to_vec()),
-            folder: self.study.folder().to_owned(),
-        };
+        let job =
+            Job::new(found.source.clone(), kind, &used.params, Some(variables.to_vec()), self.study.folder());
         let (supplier, mut workers) = (self.options.supplier.as_ref().filter(|_| kind == Kind::Model), None);
         let executor: Result<Box<dyn Executor>> = match (supplier, isolation) {
             (Some(Supplier(supply)), _) => {
@@ -158,12 +150,7 @@ impl Loader<'_> {
             let message = format!("the {} `{}`: {message}", kind.name(), description.identity.name);
             return Err(blame(self.study, used, Refusal { param, message }));
         }
-        Ok(Loaded {
-            record: record(self.study, used, description, &found.files)?,
-            executor,
-            isolation,
-            workers,
-        })
+        Ok(Loaded { record: record(self.study, used, description, &found)?, executor, isolation, workers })
     }
 
     /// How many workers the model gets.
@@ -203,7 +190,7 @@ fn plain_shape(description: &Description) -> Shape {
 
 impl Assembly {
     pub fn new(study: Study, settings: Settings, options: &Options, halt: Arc<Halt>) -> Result<Self> {
-        let finder = Finder::new(study.folder(), &options.plugin_dirs);
+        let finder = options.finder(study.folder());
         let loader = Loader { study: &study, settings: &settings, finder: &finder, options, halt: &halt };
         let model = loader.model()?;
         let description = model.executor.description();

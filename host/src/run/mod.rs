@@ -10,13 +10,13 @@ mod starts;
 mod supervise;
 mod supply;
 
-pub(crate) use assembly::Assembly;
+pub(crate) use assembly::{Assembly, check_sources};
 pub use monitor::Progress;
 pub use outcome::{Best, Failure, Feasibility, Margin, Outcome, ReportedPoint, Values};
 pub(crate) use supply::{Demand, Supplier};
 
 use crate::halt::Halt;
-use crate::journal::{FileRecord, Header, RunFile, Store};
+use crate::journal::{FileRecord, Header, PluginRecord, RunFile, Store};
 use crate::pipeline::Tally;
 use crate::search::{Algorithms, Beginning, View};
 use crate::study::{Key, Study, absolute};
@@ -49,6 +49,8 @@ pub struct Options {
     pub take_over: bool,
     /// What the run that is being resumed was made with.
     pub(crate) recorded: Option<Arc<Header>>,
+    /// Plugins whose compilers and flags are used again, where the environment names no others.
+    pub(crate) built_like: Vec<PluginRecord>,
     /// Whether the run has the process to itself, and so may change the current folder.
     pub(crate) owns_process: bool,
     /// Makes the model's executor, in place of the study's isolation and workers.
@@ -66,9 +68,23 @@ impl Default for Options {
             allow_changes: false,
             take_over: false,
             recorded: None,
+            built_like: Vec::new(),
             owns_process: false,
             supplier: None,
         }
+    }
+}
+
+impl Options {
+    /// What finds and builds the plugins of a study in `folder`.
+    pub(crate) fn finder(&self, folder: &Path) -> plugin::Finder {
+        let mut finder = plugin::Finder::new(folder, &self.plugin_dirs);
+        finder.interrupt = self.interrupt.clone();
+        let inherited = finder.inherit(&self.built_like);
+        if !inherited.is_empty() {
+            tracing::info!(target: plugin::PROGRESS, "using the recorded {}", inherited.join(" "));
+        }
+        finder
     }
 }
 
@@ -115,15 +131,20 @@ impl Run {
         let (study, used) = (&assembly.study, &assembly.settings.algorithm);
         let algorithms = Algorithms::new(assembly.finder.clone());
         let view = View::outermost(&assembly.context, &assembly.facts, &starts);
+        assembly::check_sources(study, used)?;
         let algorithm = algorithms
             .check(used, Some(&view), 0)
             .map_err(|refusal| assembly::blame(study, used, refusal))?;
-        let files = algorithms.load(used).map_err(Error::input)?.1.files;
+        let (_, found) = algorithms.load(used).map_err(Error::input)?;
         let mut plugins = assembly.plugins.clone();
-        plugins.push(assembly::record(study, used, &algorithm.description, &files)?);
+        plugins.push(assembly::record(study, used, &algorithm.description, &found)?);
 
         let file_record = |file: &Path| {
-            Some(FileRecord { path: file.file_name()?.into(), sha256: plugin::file_hash(file).ok()? })
+            Some(FileRecord {
+                path: file.file_name()?.into(),
+                sha256: plugin::file_hash(file).ok()?,
+                indirect: false,
+            })
         };
         let header = Header {
             study: study.document().to_toml(),

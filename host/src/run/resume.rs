@@ -1,12 +1,12 @@
 //! Takes up a run from its run file, after checking that it is still the same problem.
 
 use super::{Options, Run};
-use crate::journal::{Header, PluginRecord, Store};
+use crate::journal::{Header, Store};
 use crate::pipeline::Tally;
-use crate::plugin::{self, Kind};
+use crate::plugin;
 use crate::problem::Problem;
 use crate::search::Beginning;
-use crate::study::{Record, Study, absolute};
+use crate::study::{Record, Study, absolute, deciding_part, same};
 use crate::{Error, Result, Stop};
 use std::path::{Path, PathBuf};
 
@@ -47,6 +47,7 @@ impl Run {
                 .collect::<Vec<_>>(),
         );
 
+        options.built_like = recorded.plugins.clone();
         options.recorded = Some(recorded.clone().into());
         let mut run = Self::prepare(study, &options)?;
         (run.header.relative_folder, run.header.study_file) =
@@ -69,6 +70,8 @@ impl Run {
             )));
         }
         changed.inspect(|change| tracing::warn!("{change}; the recorded results are kept as they are"));
+        plugin::evaluator_notices(&recorded.plugins, &run.header.plugins)
+            .for_each(|notice| tracing::warn!("{notice}"));
         if let Some(own) = recorded.study_file.as_ref().filter(|own| {
             plugin::file_hash(&before.folder().join(&own.path)).is_ok_and(|hash| hash != own.sha256)
         }) {
@@ -111,8 +114,13 @@ fn folder(run_file: &Path, header: &Header) -> PathBuf {
     let moved = run_file.with_file_name(&header.relative_folder);
     let moved =
         if header.relative_folder.as_os_str().is_empty() { run_file.with_file_name(".") } else { moved };
-    let own_files =
-        || header.plugins.iter().flat_map(|plugin| &plugin.files).filter(|file| file.path.is_relative());
+    let own_files = || {
+        header
+            .plugins
+            .iter()
+            .flat_map(|plugin| &plugin.files)
+            .filter(|file| !file.indirect && file.path.is_relative())
+    };
     let holds_study =
         |folder: &PathBuf| folder.is_dir() && own_files().all(|file| folder.join(&file.path).exists());
     let found = [moved.clone(), header.folder.clone()]
@@ -131,27 +139,12 @@ fn change(before: &Study, after: &Study, recorded: &Header, now: &Header) -> Opt
     for (name, change) in
         [("model", "the model or its parameters have changed"), ("constraint", "a constraint has changed")]
     {
-        if section(before, name) != section(after, name) {
+        let [before, after] = [before, after].map(|study| deciding_part(study.document().table(), name));
+        if !same(&before, &after) {
             return Some(change.into());
         }
     }
-    let evaluating = |(old, _): &(&PluginRecord, &PluginRecord)| old.identity.kind != Kind::Algorithm;
-    recorded.plugins.iter().zip(&now.plugins).filter(evaluating).find_map(|(old, new)| {
-        let hashes =
-            |plugin: &PluginRecord| plugin.files.iter().map(|file| file.sha256.clone()).collect::<Vec<_>>();
-        let file = new
-            .files
-            .iter()
-            .find(|file| !hashes(old).contains(&file.sha256))
-            .or(old.files.last())
-            .filter(|_| hashes(old) != hashes(new))?;
-        Some(format!(
-            "the file {} of the {} `{}` has changed",
-            file.path.display(),
-            new.identity.kind.name(),
-            new.identity.name
-        ))
-    })
+    plugin::evaluator_change(&recorded.plugins, &now.plugins, after.folder())
 }
 
 fn without_starts(problem: &Problem) -> Problem {

@@ -3,12 +3,14 @@
 //! A [`Study`] is the user's text and overrides. Reading it gives [`Settings`], which are checked as
 //! far as is possible before any plugin has described itself.
 
+mod build_keys;
 mod document;
 mod entry;
 mod plugin_use;
 mod settings;
 mod variables;
 
+pub(crate) use build_keys::BuildKeys;
 pub(crate) use document::{Document, Key};
 pub(crate) use entry::{as_number, as_whole, expected};
 pub(crate) use plugin_use::PluginUse;
@@ -132,6 +134,26 @@ impl Study {
     pub(crate) fn error(&self, key: &Key, message: impl std::fmt::Display) -> Error {
         self.document.error(key, message)
     }
+}
+
+/// A section of a study's table, without what cannot change a result.
+pub(crate) fn deciding_part(study: &Table, name: &str) -> Value {
+    let mut section = study.get(name).cloned().unwrap_or_else(|| Table::new().into());
+    let is_program = name == "model" && section.get("plugin").and_then(Value::as_str) == Some("command");
+    if let Some(params) = section.get_mut("params").and_then(Value::as_table_mut).filter(|_| is_program) {
+        params.remove("scratch");
+    }
+    if let Some(table) = section.as_table_mut() {
+        table.retain(|key, value| {
+            (name, key) != ("execution", "workers") && !value.as_table().is_some_and(Table::is_empty)
+        });
+    }
+    section
+}
+
+/// Whether two values of a study are the same. A `nan` equals itself only as text.
+pub(crate) fn same(a: &Value, b: &Value) -> bool {
+    a == b || a.to_string() == b.to_string()
 }
 
 /// A path that the user has typed, from the root and without following links.

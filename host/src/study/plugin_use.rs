@@ -1,29 +1,33 @@
 //! A study's mention of a plugin: which one, and with what parameters.
 
-use super::Key;
 use super::entry::Section;
+use super::{BuildKeys, Key};
 use crate::Result;
 use toml::Table;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct PluginUse {
     /// The table that holds `plugin` and `params`.
     pub key: Key,
     /// A name, a path, or `PATH:NAME`.
     pub plugin: String,
     pub params: Table,
-    /// Further source files to compile with it.
-    pub sources: Vec<String>,
+    pub build: BuildKeys,
 }
 
 impl PluginUse {
+    /// The keys that may stand beside `plugin`, then `others`.
+    pub(super) fn keys_and(others: &[&'static str]) -> Vec<&'static str> {
+        [&["params"][..], &BuildKeys::NAMES, others].concat()
+    }
+
     /// Reads `name` or `name(key=value, ...)`.
     pub fn parse(text: &str, key: Key) -> Result<Self, String> {
         let (plugin, params) = Self::split(text)?;
-        Ok(Self { key, plugin: plugin.to_owned(), params, sources: Vec::new() })
+        Ok(Self { key, plugin: plugin.to_owned(), params, build: BuildKeys::default() })
     }
 
-    /// Reads a table with `plugin`, which is `default` unless given, `params` and `sources`.
+    /// Reads a table with `plugin`, which is `default` unless given, `params` and the build keys.
     pub(super) fn read(section: &Section, default: Option<&str>) -> Result<Option<Self>> {
         let Some(text) = section.read("plugin", |entry| entry.text())?.or(default) else { return Ok(None) };
         let blame = |message| {
@@ -31,9 +35,7 @@ impl PluginUse {
         };
         let mut used = Self::parse(text, section.key.clone()).map_err(blame)?;
         used.params.extend(section.read("params", |entry| entry.table().cloned())?.unwrap_or_default());
-        used.sources = section
-            .read("sources", |entry| entry.each(|source| source.text().map(str::to_owned)))?
-            .unwrap_or_default();
+        used.build = BuildKeys::read(section)?;
         Ok(Some(used))
     }
 

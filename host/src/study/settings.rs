@@ -107,8 +107,8 @@ impl Settings {
             "log",
         ];
         let root = Section::root(document, &keys)?;
-        let model = root.section("model", &["plugin", "params", "sources", "noisy"])?;
-        let algorithm = root.section("algorithm", &["plugin", "params", "sources"])?;
+        let model = root.section("model", &PluginUse::keys_and(&["plugin", "noisy"]))?;
+        let algorithm = root.section("algorithm", &PluginUse::keys_and(&["plugin"]))?;
         let records = [("all", Record::All), ("improvements", Record::Improvements)];
         let variables =
             |entry: &Entry| entry.entries()?.map(|(name, entry)| VariableEntry::read(name, &entry)).collect();
@@ -151,20 +151,8 @@ impl ObjectiveEntry {
 
 impl ConstraintEntry {
     fn read(entry: &Entry) -> Result<Self> {
-        let keys = [
-            "output",
-            "plugin",
-            "formula",
-            "min",
-            "max",
-            "equals",
-            "tolerance",
-            "hard",
-            "params",
-            "sources",
-            "name",
-        ];
-        let section = entry.section(&keys)?;
+        let own = ["output", "plugin", "formula", "min", "max", "equals", "tolerance", "hard", "name"];
+        let section = entry.section(&PluginUse::keys_and(&own))?;
         section.one_of(&["output", "plugin", "formula"])?;
         let source = if let Some(plugin) = PluginUse::read(&section, None)? {
             section.refuse(
@@ -173,10 +161,10 @@ impl ConstraintEntry {
             )?;
             ConstraintSource::Plugin(plugin)
         } else if let Some(text) = section.read("formula", Entry::text)? {
-            section.refuse(&["min", "max", "equals", "params", "sources"], "`formula`")?;
+            section.refuse(&PluginUse::keys_and(&["min", "max", "equals"]), "`formula`")?;
             ConstraintSource::Formula { text: text.to_owned(), name: section.read("name", Entry::name)? }
         } else if let Some(name) = section.read("output", Entry::name)? {
-            section.refuse(&["params", "sources", "name"], "`output`")?;
+            section.refuse(&PluginUse::keys_and(&["name"]), "`output`")?;
             section.one_of(&["equals", "min"])?;
             section.one_of(&["equals", "max"])?;
             let equals = section.read("equals", Entry::finite)?;

@@ -3,9 +3,11 @@
 mod decode;
 mod duration;
 pub mod real;
+mod words;
 
 pub use decode::{SQLITE_MAGIC, UNDECODED, read};
 pub use duration::{parse_duration, show_duration};
+pub use words::{flag_words, shell_line, shell_word};
 
 use std::borrow::Cow;
 
@@ -104,12 +106,6 @@ pub fn free_name(name: &str, taken: impl Fn(&str) -> bool) -> String {
         free = format!("{name}_{suffix}");
     }
     free
-}
-
-/// `word` as a shell would need it.
-pub fn shell_word(word: &str) -> String {
-    let plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-./=:,+".contains(c));
-    if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
 #[cfg(test)]

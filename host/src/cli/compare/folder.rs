@@ -4,13 +4,14 @@
 //! with them, and deleting one is a safe way to have it made again.
 
 use super::CompareArgs;
-use super::likeness::{same_algorithm, study_change};
-use super::plan::{Entrant, Plan};
+use super::likeness::{differing_section, same_algorithm, study_change};
+use super::plan::{self, Entrant, Plan};
 use crate::error::Context;
-use crate::journal::RunFile;
-use crate::{Error, Outcome, Result, Stop, text};
+use crate::journal::{Header, PluginRecord, RunFile};
+use crate::{Error, Options, Outcome, Result, Stop, plugin, text};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -68,18 +69,48 @@ pub struct Job<'a> {
     pub run_file: PathBuf,
 }
 
-/// Takes the folder that was named; or else the first `STUDY-compare`, `STUDY-compare-2` and so on
-/// that is free or holds this study.
-pub fn claim(plan: &Plan, arguments: &CompareArgs) -> Result<Folder> {
-    let path = match &arguments.out {
-        Some(path) => check_study(path, plan).map(|()| path.clone())?,
-        None => {
-            let stem = format!("{}-compare", arguments.study.file_stem().unwrap_or_default().display());
-            let mut names = (2..).map(|number| PathBuf::from(format!("{stem}-{number}")));
-            let fits = |path: &PathBuf| !path.is_file() && check_study(path, plan).is_ok();
-            Some(PathBuf::from(&stem)).filter(fits).or_else(|| names.find(fits)).unwrap_or_default()
+/// Plans the comparison for the folder that was named; or else for the first `STUDY-compare`,
+/// `STUDY-compare-2` and so on that is free or holds this study. Takes that folder.
+pub fn claim(arguments: &CompareArgs, options: &Options) -> Result<(Plan, Folder)> {
+    let study = plan::common_study(arguments)?;
+    let mut plain = None;
+    let stem = format!("{}-compare", arguments.study.file_stem().unwrap_or_default().display());
+    for number in 1.. {
+        let default = || PathBuf::from(if number == 1 { stem.clone() } else { format!("{stem}-{number}") });
+        let path = arguments.out.clone().unwrap_or_else(default);
+        if path.is_file() && arguments.out.is_none() {
+            continue;
         }
-    };
+        let runs = headers(&path);
+        // Further runs must be built like those that are there, even from a new shell.
+        let is_kin = |run: &&Header| {
+            let same =
+                differing_section(&run.study.parse().unwrap_or_default(), study.document().table()).is_none();
+            same && run
+                .plugins
+                .iter()
+                .filter_map(PluginRecord::environment)
+                .any(|set| *set != Default::default())
+        };
+        let plan = match runs.iter().find(is_kin) {
+            Some(run) => {
+                Plan::new(arguments, &Options { built_like: run.plugins.clone(), ..options.clone() })?
+            }
+            None => match &plain {
+                Some(plan) => Plan::clone(plan),
+                None => plain.insert(Plan::new(arguments, options)?).clone(),
+            },
+        };
+        match check_study(&path, &runs, &plan) {
+            Ok(()) => return Ok((plan, lock(path)?)),
+            Err(error) if arguments.out.is_some() => return Err(error),
+            Err(_) => {}
+        }
+    }
+    unreachable!("some name is free")
+}
+
+fn lock(path: PathBuf) -> Result<Folder> {
     let lock = std::fs::create_dir_all(&path).and_then(|()| File::open(&path));
     let lock =
         lock.map_err(|error| Error::input(format!("cannot make the folder {}: {error}", path.display())))?;
@@ -93,19 +124,27 @@ pub fn claim(plan: &Plan, arguments: &CompareArgs) -> Result<Folder> {
     Ok(Folder { path, _lock: lock })
 }
 
-/// Refuses a folder whose runs are all of another study, even by algorithms that are not asked for now.
-fn check_study(folder: &Path, plan: &Plan) -> Result<()> {
+/// What the runs in a folder were made with. One that is damaged is reported later, if it is needed.
+fn headers(folder: &Path) -> Vec<Header> {
     let inside = |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let is_run = |path: &PathBuf| {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         name.starts_with("seed-") && name.ends_with(".db")
     };
-    // A single file that is damaged, or unlike the rest, is reported later if it is needed.
-    let files = inside(folder).flat_map(|algorithm| inside(&algorithm).collect::<Vec<_>>()).filter(is_run);
-    let changes = files
-        .filter_map(|run| RunFile::open(&run).ok())
-        .map(|file| study_change(file.header(), &plan.entrants[0].header));
+    let mut files: Vec<PathBuf> =
+        inside(folder).flat_map(|algorithm| inside(&algorithm)).filter(is_run).collect();
+    files.sort();
+    files.iter().filter_map(|run| Some(RunFile::open(run).ok()?.header().clone())).collect()
+}
+
+/// Refuses a folder whose runs are all of another study, even by algorithms that are not asked for now.
+/// A single one that is unlike the rest is reported later, if it is needed.
+fn check_study(folder: &Path, runs: &[Header], plan: &Plan) -> Result<()> {
+    let planned = &plan.entrants[0].header;
+    let changes = runs.iter().map(|run| study_change(run, planned));
     let Some(change) = changes.collect::<Option<Vec<_>>>().and_then(|mut changes| changes.pop()) else {
+        let notices = runs.iter().flat_map(|run| plugin::evaluator_notices(&run.plugins, &planned.plugins));
+        notices.collect::<BTreeSet<_>>().iter().for_each(|notice| tracing::warn!("{notice}"));
         return Ok(());
     };
     Err(Error::input(format!(

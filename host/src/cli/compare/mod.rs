@@ -17,7 +17,6 @@ pub(super) use table::Table;
 use super::{Exit, Global, Out, Overrides, terminal};
 use crate::{Error, Result, text};
 use clap::{Args, value_parser};
-use plan::Plan;
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -48,8 +47,7 @@ pub struct CompareArgs {
 
 pub fn compare(arguments: &CompareArgs, global: &Global, out: &mut Out) -> Result<Exit> {
     let options = global.options()?;
-    let plan = Plan::new(arguments, &options)?;
-    let folder = folder::claim(&plan, arguments)?;
+    let (plan, folder) = folder::claim(arguments, &options)?;
     let missing = folder.missing(&plan)?;
     if !global.quiet {
         terminal::say(&format!(

@@ -3,15 +3,19 @@
 use super::CompareArgs;
 use crate::error::Context;
 use crate::journal::{FileRecord, Header};
-use crate::plugin::file_hash;
+use crate::plugin::{Environment, file_hash};
 use crate::study::{PluginUse, absolute};
 use crate::{Error, Options, Result, Run, Study};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
+#[derive(Clone)]
 pub struct Plan {
     /// As its file had it.
     written: Study,
+    /// What its source files are compiled with.
+    environment: Environment,
     pub entrants: Vec<Entrant>,
     pub seeds: Range<u64>,
     pub target: Option<f64>,
@@ -21,6 +25,7 @@ pub struct Plan {
 }
 
 /// One algorithm with its parameters.
+#[derive(Clone)]
 pub struct Entrant {
     /// As the user wrote it.
     pub name: String,
@@ -35,9 +40,7 @@ impl Plan {
         }
         let names = names(&arguments.algorithms)?;
         let written = Study::from_file(&arguments.study)?;
-        let mut common = written.clone();
-        arguments.overrides.apply(&mut common)?;
-        let settings = common.settings()?;
+        let settings = common_study(arguments)?.settings()?;
         if written.settings().is_ok_and(|before| before.algorithm.plugin != settings.algorithm.plugin) {
             return Err(Error::input("--set cannot choose the algorithm of a comparison; use --algorithms"));
         }
@@ -59,6 +62,7 @@ impl Plan {
         let first_seed = settings.seed.unwrap_or(1);
         let entrants = names.into_iter().map(entrant).collect::<Result<_>>()?;
         Ok(Self {
+            environment: options.finder(written.folder()).environment().clone(),
             written,
             entrants,
             seeds: first_seed..first_seed.saturating_add(arguments.seeds),
@@ -81,10 +85,21 @@ impl Plan {
         self.written.file().filter(edited).map(Path::to_owned).or_else(|| files.find_map(rebuilt))
     }
 
+    /// Has the process of a run compile as planned.
+    pub fn prepare(&self, run: &mut Command) {
+        self.environment.pass_to(run, self.written.folder());
+    }
+
     /// The number of runs.
     pub fn size(&self) -> usize {
         self.entrants.len() * self.seeds.clone().count()
     }
+}
+
+/// The study with the overrides that all algorithms share.
+pub fn common_study(arguments: &CompareArgs) -> Result<Study> {
+    let mut study = Study::from_file(&arguments.study)?;
+    arguments.overrides.apply(&mut study).map(|()| study)
 }
 
 fn names(lists: &[String]) -> Result<Vec<&str>> {

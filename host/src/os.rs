@@ -6,6 +6,7 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 /// The value of a system call that returns -1 on failure.
@@ -20,6 +21,13 @@ pub fn nanos() -> u64 {
     // SAFETY: the pointer is to a local value.
     unsafe { libc::clock_gettime(libc::CLOCK_MONOTONIC, &mut now) };
     now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64
+}
+
+/// Clears this thread's `errno`, so that a later value is news.
+#[inline]
+pub fn forget_last_error() {
+    // SAFETY: the location is this thread's own, and lives as long as it does.
+    unsafe { *libc::__errno_location() = 0 };
 }
 
 pub fn user_id() -> u32 {
@@ -106,10 +114,42 @@ pub fn redirect(source: BorrowedFd, standard: RawFd) -> io::Result<()> {
     checked(unsafe { libc::dup2(source.as_raw_fd(), standard) }).map(drop)
 }
 
-/// Sends SIGKILL to a child of this process, or to the group that it leads if `id` is negative.
-pub fn kill(id: i32) {
+/// Signals a descendant of this process, or the group that it leads if `id` is negative.
+pub fn signal(id: i32, signal: i32) {
     // SAFETY: sending a signal touches no memory.
-    unsafe { libc::kill(id, libc::SIGKILL) };
+    unsafe { libc::kill(id, signal) };
+}
+
+/// The same with SIGKILL.
+pub fn kill(id: i32) {
+    signal(id, libc::SIGKILL);
+}
+
+/// A flag that this process shares with those that it forks.
+pub fn shared_flag() -> io::Result<&'static AtomicBool> {
+    let (access, sharing) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS);
+    // SAFETY: the new page holds zeros, which make a valid flag, and is never unmapped.
+    unsafe {
+        match libc::mmap(std::ptr::null_mut(), 1, access, sharing, -1, 0) {
+            libc::MAP_FAILED => Err(io::Error::last_os_error()),
+            page => Ok(&*page.cast()),
+        }
+    }
+}
+
+/// Whether a process could not be started for lack of something that may be free again later.
+pub fn is_shortage(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOMEM | libc::EMFILE | libc::ENFILE))
+}
+
+/// The bytes that this process may have of stack, and of memory in all; `None` where there is no limit.
+pub fn memory_limits() -> [Option<u64>; 2] {
+    [libc::RLIMIT_STACK, libc::RLIMIT_AS].map(|resource| {
+        let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: the pointer is to a local value.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        Some(limit.rlim_cur).filter(|&bytes| bytes != libc::RLIM_INFINITY)
+    })
 }
 
 /// Allows this process as many open files as the system does: each worker takes two.

@@ -1,13 +1,13 @@
 //! What every worker does, in a thread or a process: claims points from a board, calls the plugin,
 //! and posts the results. This is the host's side of `optiplug_call`.
 
-use super::{Board, Status, Timing};
+use super::{Board, Status, Timing, shortage};
 use crate::plugin::{Description, Instance, Log, no_extension};
 use crate::{limits, os, text};
 use optiplug_abi as abi;
 use std::ffi::c_char;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Spare numbers after the plugin's arrays, so that writing a little too far does no harm.
 const SLACK: usize = 64;
@@ -20,6 +20,8 @@ pub struct Evaluator {
     y: Vec<f64>,
     gradient: Vec<f64>,
     reports: Reports,
+    /// Once this is set, a call may have been cut short by SIGTERM, and its result is dropped.
+    released: Option<&'static AtomicBool>,
 }
 
 /// What the plugin says about the points of one call.
@@ -38,7 +40,12 @@ impl Evaluator {
             name: instance.description.identity.name.clone(),
             log: instance.log,
         };
-        Self { instance, x: Vec::new(), y: Vec::new(), gradient: Vec::new(), reports }
+        Self { instance, x: Vec::new(), y: Vec::new(), gradient: Vec::new(), reports, released: None }
+    }
+
+    /// Has it work only until `released` is set.
+    pub fn until(self, released: &'static AtomicBool) -> Self {
+        Self { released: Some(released), ..self }
     }
 
     pub fn description(&self) -> &Description {
@@ -68,6 +75,9 @@ impl Evaluator {
             own.started.store(started, Relaxed);
             own.hold(slots.clone());
             let returned = self.call(board, slots.clone());
+            if self.released.is_some_and(|released| released.load(Relaxed)) {
+                break;
+            }
             let nanos = if shape.timed { (os::nanos() - started) / slots.len() as u64 } else { 0 };
             result = self.post(board, slots, returned, Timing { worker: lane as u32, started, nanos });
             own.hold(0..0);
@@ -106,6 +116,7 @@ impl Evaluator {
             log,
             extension: no_extension,
         };
+        os::forget_last_error();
         // SAFETY: each array has `count` rows of the sizes in the plugin's description.
         unsafe { self.instance.evaluate(&mut call) }
     }
@@ -129,12 +140,12 @@ impl Evaluator {
             } else if status == abi::FATAL {
                 return Err(cause(&self.instance.description, status, message, y));
             } else {
-                board.fail(
-                    slot,
-                    Status::Failed,
-                    &cause(&self.instance.description, status, message, y),
-                    timing,
-                );
+                let last_error = std::io::Error::last_os_error();
+                let cause = cause(&self.instance.description, status, message, y);
+                if let Some(lack) = shortage::behind(&format!("{cause} {last_error}"), ".".as_ref()) {
+                    return Err(format!("{lack}, and it failed with: {cause}"));
+                }
+                board.fail(slot, Status::Failed, &cause, timing);
             }
             message.clear();
         }

@@ -5,11 +5,14 @@
 
 mod board;
 mod evaluator;
+mod pauses;
 mod processes;
+mod shortage;
 mod threads;
 
 pub use board::{Board, Shape, Status, Timing};
 pub use evaluator::{Evaluator, cause};
+pub use pauses::Pauses;
 pub use processes::{Processes, Rules};
 pub use threads::{STACK_BYTES, Threads};
 

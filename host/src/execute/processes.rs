@@ -1,7 +1,7 @@
 //! Evaluates in supervised worker processes. A crash, exit or timeout costs the points that the
 //! worker held, which is one unless the model solves whole batches, and the worker is replaced.
 
-use super::{Board, Executor, Job, Pace, Shape, Status, Timing};
+use super::{Board, Executor, Job, Pace, Pauses, Shape, Status, Timing, shortage};
 use crate::error::Context;
 use crate::halt::Halt;
 use crate::plugin::{Description, Identity, Watch};
@@ -10,7 +10,6 @@ use crate::worker::{self, Order, Report, Worker};
 use crate::{Error, Result, os, text};
 use serde::{Deserialize, Serialize};
 use std::fs::File;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -25,6 +24,10 @@ const QUICK_NANOS: u64 = 2_000_000;
 const IDLE_DEATHS: usize = 5;
 /// Looking at the plugin's files takes at most one part in this many of the time.
 const LOOKING_SHARE: u32 = 100;
+/// How long the host waits before it tries again to start a worker that the machine had no room for.
+const RETRY: Duration = Duration::from_millis(250);
+/// How many such tries in a row may fail while there is no worker at all.
+const RETRIES_WITHOUT_WORKER: usize = 120;
 
 pub struct Processes {
     program: PathBuf,
@@ -41,6 +44,12 @@ pub struct Processes {
     seats: Vec<Option<Seat>>,
     pace: Pace,
     idle_deaths: usize,
+    /// When a worker may be started again, and how many tries have failed without any worker.
+    next_start: Instant,
+    vain_starts: usize,
+    pauses: Pauses,
+    /// Workers that were cut off by a halt, and are cleaning up.
+    leaving: Vec<Worker>,
     watched: Vec<libc::pollfd>,
 }
 
@@ -58,10 +67,18 @@ pub struct Rules {
 struct Seat {
     worker: Worker,
     /// When it was started, and whether it has described itself since.
-    started: Instant,
+    started: u64,
     ready: bool,
     /// Whether it has been told to go, and has not yet reported back.
     busy: bool,
+    /// Once it has been told to end for taking too long: the start of that call.
+    overdue: Option<u64>,
+}
+
+impl Seat {
+    fn new(worker: Worker, ready: bool) -> Self {
+        Self { worker, started: os::nanos(), ready, busy: false, overdue: None }
+    }
 }
 
 impl Rules {
@@ -86,7 +103,8 @@ impl Processes {
     pub fn new(program: &Path, job: Job, rules: Rules, halt: &Halt) -> Result<Self> {
         let libraries = Watch::new(&job.source.library, &job.folder).map_err(Error::input)?;
         let memory = os::memory_file().cannot("reserve memory for the workers")?;
-        let mut worker = Worker::spawn(program, &memory)?;
+        let mut worker = Worker::try_spawn(program, &memory, rules.timeout)
+            .map_err(|error| Worker::cannot_start(program, &error))?;
         let Report::Described(description) =
             worker.ask(&Order::Load(job.clone()), &job.source.label, rules.load_seconds(), halt)?
         else {
@@ -94,7 +112,7 @@ impl Processes {
         };
         // A file that cannot be read is reported where the plugin is recorded.
         let files = Watch::new(&description.files, &job.folder).unwrap_or_default();
-        let seats = vec![Some(Seat { worker, started: Instant::now(), ready: true, busy: false })];
+        let seats = vec![Some(Seat::new(worker, true))];
         Ok(Self {
             program: program.to_owned(),
             job,
@@ -107,25 +125,51 @@ impl Processes {
             seats,
             pace: Pace::default(),
             idle_deaths: 0,
+            next_start: Instant::now(),
+            vain_starts: 0,
+            pauses: Pauses::new(),
+            leaving: Vec::new(),
             watched: Vec::new(),
         })
     }
 
-    /// Tells the worker of a lane to go, after starting it if need be.
-    fn wake(&mut self, lane: usize, board: &Board) -> Result<()> {
-        if self.seats[lane].is_none() {
+    /// Starts a worker for a lane that has none. Returns false if the machine has no room for it now.
+    fn staff(&mut self, lane: usize, board: &Board) -> Result<bool> {
+        if self.seats[lane].is_none() && Instant::now() >= self.next_start {
             self.check_libraries()?;
             board.lane(lane).prints.store(0, Relaxed);
-            let mut worker = Worker::spawn(&self.program, &self.memory)?;
-            worker.send(&Order::Load(self.job.clone()));
-            worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.rules.fresh });
-            self.seats[lane] = Some(Seat { worker, started: Instant::now(), ready: false, busy: false });
+            match Worker::try_spawn(&self.program, &self.memory, self.rules.timeout) {
+                Ok(mut worker) => {
+                    worker.send(&Order::Load(self.job.clone()));
+                    worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.rules.fresh });
+                    self.seats[lane] = Some(Seat::new(worker, false));
+                }
+                Err(error) if os::is_shortage(&error) => self.wait_for_room(&error.to_string())?,
+                Err(error) => return Err(Worker::cannot_start(&self.program, &error)),
+            }
         }
+        Ok(self.seats[lane].is_some())
+    }
+
+    /// Goes on with the workers that there are, and gives up only after a long time without any.
+    fn wait_for_room(&mut self, cause: &str) -> Result<()> {
+        let lack = format!("the machine has no room for a further worker process: {cause}");
+        if Instant::now() >= self.next_start && !self.seats.iter().flatten().any(|seat| seat.ready) {
+            self.vain_starts += 1;
+        }
+        if self.vain_starts > RETRIES_WITHOUT_WORKER {
+            return Err(Error::other(format!("{lack}; raise its limit on processes, and resume")));
+        }
+        tracing::warn!("{lack}; the run goes on with fewer, and tries again");
+        self.next_start = Instant::now() + RETRY;
+        Ok(())
+    }
+
+    fn wake(&mut self, lane: usize) {
         if let Some(seat) = &mut self.seats[lane] {
             seat.busy = true;
             seat.worker.send(&Order::Go);
         }
-        Ok(())
     }
 
     fn check_libraries(&mut self) -> Result<()> {
@@ -163,8 +207,8 @@ impl Processes {
         let mut needed =
             wanted.saturating_sub(busy_lanes().count()).min(chunks.saturating_sub(about_to_claim));
         for lane in 0..self.seats.len() {
-            if needed > 0 && !self.is_busy(lane) {
-                self.wake(lane, board)?;
+            if needed > 0 && !self.is_busy(lane) && self.staff(lane, board)? {
+                self.wake(lane);
                 needed -= 1;
             }
         }
@@ -172,7 +216,7 @@ impl Processes {
     }
 
     fn is_busy(&self, lane: usize) -> bool {
-        self.seats[lane].as_ref().is_some_and(|seat| seat.busy)
+        self.seats[lane].as_ref().is_some_and(|seat| seat.busy || seat.overdue.is_some())
     }
 
     /// Sleeps until a worker has something to say, and deals with it.
@@ -201,9 +245,12 @@ impl Processes {
         let alive = seat.worker.receive();
         while let Some(report) = seat.worker.next_report() {
             match report {
+                _ if seat.overdue.is_some() && report != Report::Garbled => {}
                 Report::Idle => (seat.busy, self.idle_deaths) = (false, 0),
                 Report::Described(description) => {
-                    seat.ready = super::check_same(&self.description, &description).map(|()| true)?
+                    super::check_same(&self.description, &description)?;
+                    seat.ready = true;
+                    self.vain_starts = 0;
                 }
                 Report::Fatal(message) => return Err(super::gave_up(&self.description, &message)),
                 Report::Refused(message) => {
@@ -215,21 +262,22 @@ impl Processes {
                     return Ok(());
                 }
                 Report::Listed(_) | Report::Probed(_) | Report::Log { .. } | Report::Garbled => {
-                    return self.bury(lane, board, None, halt);
+                    return self.bury(lane, board, halt);
                 }
             }
         }
-        if alive { Ok(()) } else { self.bury(lane, board, None, halt) }
+        if alive { Ok(()) } else { self.bury(lane, board, halt) }
     }
 
     fn enforce_timeout(&mut self, board: &Board, halt: &Halt) -> Result<()> {
         let Some(timeout) = self.rules.timeout else { return Ok(()) };
+        self.pauses.look();
         let allowed = self.rules.load_seconds();
         if self
             .seats
             .iter()
             .flatten()
-            .any(|seat| !seat.ready && seat.started.elapsed().as_secs_f64() > allowed)
+            .any(|seat| !seat.ready && self.pauses.seconds_since(seat.started) > allowed)
         {
             return Err(Error::other(format!(
                 "for a further worker, {}",
@@ -237,20 +285,28 @@ impl Processes {
             )));
         }
         for lane in 0..self.seats.len() {
-            let (held, started) = (board.held(lane), board.lane(lane).started.load(Relaxed));
-            if !held.is_empty()
+            let Some(seat) = &mut self.seats[lane] else { continue };
+            let points = board.held(lane).len();
+            let started = board.lane(lane).started.load(Relaxed);
+            if seat.worker.is_stuck() {
+                self.bury(lane, board, halt)?;
+            } else if seat.overdue.is_none()
+                && points > 0
                 && started > 0
-                && os::nanos().saturating_sub(started) as f64 > timeout * 1e9 * held.len() as f64
+                && self.pauses.seconds_since(started) > timeout * points as f64
             {
-                self.bury(lane, board, Some(held), halt)?;
+                // The other workers are served while this one cleans up.
+                seat.worker.release();
+                seat.overdue = Some(started);
             }
         }
         Ok(())
     }
 
-    /// Ends a worker that has died, or that is `overdue` with some slots, and charges what it held.
-    fn bury(&mut self, lane: usize, board: &Board, overdue: Option<Range<usize>>, halt: &Halt) -> Result<()> {
+    /// Ends a worker that has died or was overdue, and charges what it held.
+    fn bury(&mut self, lane: usize, board: &Board, halt: &Halt) -> Result<()> {
         let Some(seat) = self.seats[lane].take() else { return Ok(()) };
+        let overdue = seat.overdue;
         let death = seat.worker.end();
         let (held, started) = (board.held(lane), board.lane(lane).started.swap(0, Relaxed));
         board.lane(lane).hold(0..0);
@@ -258,8 +314,14 @@ impl Processes {
         if overdue.is_none() && death.came_from_outside() {
             std::thread::sleep(Duration::from_millis(50));
         }
-        if halt.is_set() || overdue.as_ref().is_some_and(|overdue| *overdue != held) {
+        if halt.is_set() || overdue.is_some_and(|overdue| overdue != started) {
             return Ok(());
+        }
+        if let Some(cause) = death.shortage().filter(|_| !seat.ready) {
+            return self.wait_for_room(cause);
+        }
+        if let Some(lack) = shortage::behind(&death.last_words(), &self.job.folder) {
+            return Err(super::gave_up(&self.description, &format!("{lack}, and it {death}")));
         }
         let kind = self.description.identity.kind.name();
         let lost: Vec<usize> = held.filter(|&slot| seat.ready && board.status(slot).is_none()).collect();
@@ -301,11 +363,17 @@ impl Processes {
                 wanted = self.seats.len();
             }
             self.dispatch(board, wanted)?;
-            if open < count && !(0..self.seats.len()).any(|lane| self.is_busy(lane)) {
+            if open < count
+                && board.waiting().is_empty()
+                && !(0..self.seats.len()).any(|lane| self.is_busy(lane))
+            {
                 // Claimed by a worker that was ended through no fault of this point.
-                board.lane(0).started.store(0, Relaxed);
-                board.lane(0).hold(board.chunk_at(open, count));
-                self.wake(0, board)?;
+                let lane = self.seats.iter().position(Option::is_some).unwrap_or(0);
+                if self.staff(lane, board)? {
+                    board.lane(lane).started.store(0, Relaxed);
+                    board.lane(lane).hold(board.chunk_at(open, count));
+                    self.wake(lane);
+                }
             }
             self.listen(board, halt)?;
             self.enforce_timeout(board, halt)?;
@@ -332,7 +400,9 @@ impl Executor for Processes {
     fn execute(&mut self, board: &Arc<Board>, halt: &Arc<Halt>) -> Result<()> {
         let result = self.supervise(board, halt);
         if result.is_err() || halt.is_set() {
-            self.seats.iter_mut().for_each(|seat| drop(seat.take_if(|seat| seat.busy)));
+            let busy = self.seats.iter_mut().filter_map(|seat| seat.take_if(|seat| seat.busy));
+            self.leaving.extend(busy.map(|seat| seat.worker));
+            self.leaving.iter_mut().for_each(|worker| _ = worker.release());
         }
         if Instant::now() >= self.next_look {
             self.look_at_files();
@@ -345,6 +415,12 @@ impl Executor for Processes {
 impl Drop for Processes {
     fn drop(&mut self) {
         self.look_at_files();
-        Worker::dismiss(self.seats.drain(..).flatten().filter(|seat| seat.ready).map(|seat| seat.worker));
+        Worker::dismiss(
+            self.seats
+                .drain(..)
+                .flatten()
+                .filter(|seat| seat.ready && seat.overdue.is_none())
+                .map(|seat| seat.worker),
+        );
     }
 }

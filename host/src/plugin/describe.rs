@@ -3,7 +3,7 @@
 //! Each C function here only copies its arguments, and hands them to the safe [`Draft`].
 
 use super::draft::Draft;
-use super::{Description, Log, Output, Plugin, Role, no_extension, params};
+use super::{Description, Log, Output, Plugin, Role, barrier, no_extension, params};
 use crate::limits;
 use crate::problem::{Variable, VariableKind};
 use optiplug_abi as abi;
@@ -65,11 +65,12 @@ impl Instance {
             log,
             extension: no_extension,
         };
-        let mut state = std::ptr::null_mut();
+        let mut state: *mut c_void = std::ptr::null_mut();
         let _turn = plugin.take_turn();
         // SAFETY: the setup and all that it points to outlive the call.
-        let status =
-            plugin.raw.describe.map_or(abi::OK, |describe| unsafe { describe(&mut setup, &mut state) });
+        let status = plugin.raw.describe.map_or(abi::OK, |describe| unsafe {
+            barrier::call((&raw mut setup).cast(), (&raw mut state).cast(), describe as _)
+        });
         Self {
             plugin,
             state: (status == abi::OK).then_some(state),
@@ -86,7 +87,7 @@ impl Instance {
     pub unsafe fn evaluate(&mut self, call: *mut abi::Call) -> i32 {
         let (Some(evaluate), Some(state)) = (self.plugin.raw.evaluate, self.state) else { return abi::FATAL };
         // SAFETY: the caller's promise, and the state is the one that `describe` made.
-        unsafe { evaluate(state, call) }
+        unsafe { barrier::call(state, call.cast(), evaluate as _) }
     }
 
     /// Calls an algorithm's `search`, after putting the state into `run`.
@@ -97,7 +98,7 @@ impl Instance {
         let (Some(search), Some(state)) = (self.plugin.raw.search, self.state) else { return abi::FATAL };
         run.state = state;
         // SAFETY: the caller's promise.
-        unsafe { search(run) }
+        unsafe { barrier::call(std::ptr::from_mut(run).cast(), std::ptr::null_mut(), search as _) }
     }
 }
 
@@ -106,7 +107,7 @@ impl Drop for Instance {
         if let (Some(destroy), Some(state)) = (self.plugin.raw.destroy, self.state) {
             let _turn = self.plugin.take_turn();
             // SAFETY: `describe` made this state, and it is not used again.
-            unsafe { destroy(state) };
+            unsafe { barrier::call(state, std::ptr::null_mut(), destroy as _) };
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Plugins: finding, compiling and loading them, and having them describe themselves.
 
+mod barrier;
 mod build;
 mod describe;
 mod description;

@@ -2,7 +2,7 @@
 
 use super::message::{self, Order, Report};
 use super::{ARGUMENT, PROTOCOL, SEPARATOR};
-use crate::error::Context;
+use crate::execute::Pauses;
 use crate::halt::Halt;
 use crate::limits::OUTPUT_BYTES;
 use crate::{Error, Result, os, plugin};
@@ -19,6 +19,12 @@ use std::time::{Duration, Instant};
 /// How long a model may take to clean up, and a keeper to end what the model has started.
 const GRACE: Duration = Duration::from_secs(10);
 
+/// Tells a model that waits for something how long it may.
+const TIMEOUT_VARIABLE: &str = "OPTIPLUG_TIMEOUT";
+
+/// How GNU's and LLVM's C++ libraries begin to name an exception that nothing has caught.
+const UNCAUGHT: [&str; 2] = ["terminate called after throwing", "uncaught exception of type"];
+
 /// Dropping it ends the worker, and every process below it.
 pub struct Worker {
     child: Child,
@@ -27,6 +33,8 @@ pub struct Worker {
     output: PipeReader,
     /// The end of what it has printed during its latest call.
     tail: Vec<u8>,
+    /// When it was told to end.
+    released: Option<Instant>,
     status: Option<ExitStatus>,
 }
 
@@ -47,36 +55,48 @@ pub fn slow_load(label: &str, seconds: f64) -> String {
 impl Worker {
     /// Starts `program` as a worker that can map `memory`.
     pub fn spawn(program: &Path, memory: &File) -> Result<Self> {
-        let start = || -> std::io::Result<Self> {
-            let ((socket, theirs), (output, their_output)) = (UnixStream::pair()?, std::io::pipe()?);
-            let mut command = Command::new(program);
-            // The three descriptors travel as the standard ones, and the worker moves them aside.
-            command
-                .arg0("optiplug")
-                .args([ARGUMENT, PROTOCOL])
-                .stdin(OwnedFd::from(theirs))
-                .stdout(memory.try_clone()?)
-                .stderr(their_output);
-            // Its own group keeps Ctrl-C away from it: the host decides what an interrupt ends.
-            command.process_group(0).env("GFORTRAN_UNBUFFERED_PRECONNECTED", "y");
-            super::launcher::hide_from(&mut command);
-            Ok(Self {
-                child: command.spawn()?,
-                socket,
-                inbox: Vec::new(),
-                output,
-                tail: Vec::new(),
-                status: None,
-            })
+        Self::try_spawn(program, memory, None).map_err(|error| Self::cannot_start(program, &error))
+    }
+
+    /// The same with the system's own error. The model is told the seconds of its `timeout`.
+    pub fn try_spawn(program: &Path, memory: &File, timeout: Option<f64>) -> std::io::Result<Self> {
+        let ((socket, theirs), (output, their_output)) = (UnixStream::pair()?, std::io::pipe()?);
+        let mut command = Command::new(program);
+        // The three descriptors travel as the standard ones, and the worker moves them aside.
+        command
+            .arg0("optiplug")
+            .args([ARGUMENT, PROTOCOL])
+            .stdin(OwnedFd::from(theirs))
+            .stdout(memory.try_clone()?)
+            .stderr(their_output);
+        // Its own group keeps Ctrl-C away from it: the host decides what an interrupt ends.
+        command.process_group(0).env("GFORTRAN_UNBUFFERED_PRECONNECTED", "y");
+        match timeout {
+            Some(seconds) => command.env(TIMEOUT_VARIABLE, seconds.to_string()),
+            None => command.env_remove(TIMEOUT_VARIABLE),
         };
-        let explain = |error: std::io::Error| match error.kind() {
+        super::launcher::hide_from(&mut command);
+        Ok(Self {
+            child: command.spawn()?,
+            socket,
+            inbox: Vec::new(),
+            output,
+            tail: Vec::new(),
+            released: None,
+            status: None,
+        })
+    }
+
+    /// The error for a worker that could not be started.
+    pub fn cannot_start(program: &Path, error: &std::io::Error) -> Error {
+        let cause = match error.kind() {
             std::io::ErrorKind::NotFound => {
                 "it was not found; put the optiplug command in PATH, or set execution.isolation = \"none\""
                     .into()
             }
             _ => error.to_string(),
         };
-        start().map_err(explain).cannot(format_args!("start {} as a worker process", program.display()))
+        Error::other(format!("cannot start {} as a worker process: {cause}", program.display()))
     }
 
     /// A worker that cannot be written to has died, which [`receive`](Self::receive) will show.
@@ -134,18 +154,26 @@ impl Worker {
 
     /// Has the worker load or list the library called `label`, and waits at most `seconds` for the answer.
     pub fn ask(&mut self, order: &Order, label: &str, seconds: f64, halt: &Halt) -> Result<Report> {
-        let began = Instant::now();
+        let began = os::nanos();
+        let mut pauses = Pauses::new();
         self.send(order);
         while !halt.is_set() {
             let alive = self.attend();
+            pauses.look();
             match self.next_report() {
                 Some(Report::Refused(message)) => return Err(Error::input(message)),
-                None if alive && began.elapsed().as_secs_f64() > seconds => {
+                None if alive && pauses.seconds_since(began) > seconds => {
                     return Err(Error::input(slow_load(label, seconds)));
                 }
                 None if alive => {}
                 None | Some(Report::Garbled) => {
-                    return Err(Error::input(format!("{label} {} while it was being loaded", self.die())));
+                    let death = self.die();
+                    return Err(match death.shortage() {
+                        Some(cause) => {
+                            Error::other(format!("the machine has no room for a worker process: {cause}"))
+                        }
+                        None => Error::input(format!("{label} {death} while it was being loaded")),
+                    });
                 }
                 Some(report) => return Ok(report),
             }
@@ -166,6 +194,17 @@ impl Worker {
         }
     }
 
+    /// Tells the worker to end, and does not wait: its processes get SIGTERM, and some time.
+    pub fn release(&mut self) -> Instant {
+        let _ = self.socket.shutdown(std::net::Shutdown::Write);
+        *self.released.get_or_insert_with(Instant::now)
+    }
+
+    /// Whether it has been released, and has outlived even its keeper's patience.
+    pub fn is_stuck(&self) -> bool {
+        self.released.is_some_and(|released| released.elapsed() > GRACE)
+    }
+
     /// Ends the worker now, unless it has ended already.
     pub fn end(mut self) -> Death {
         self.die()
@@ -173,10 +212,9 @@ impl Worker {
 
     fn die(&mut self) -> Death {
         let status = self.status.unwrap_or_else(|| {
-            // The keeper takes this as its order to end everything. Killing the group is for when
-            // the keeper itself is gone or stuck.
-            let _ = self.socket.shutdown(std::net::Shutdown::Write);
-            self.await_exit(Instant::now());
+            let released = self.release();
+            self.await_exit(released);
+            // This is for when the keeper itself is gone or stuck.
             os::kill(-(self.child.id() as i32));
             self.child.wait().unwrap_or_default()
         });
@@ -201,6 +239,11 @@ impl Death {
         )
     }
 
+    /// The system's words, if the machine had no process or thread for it.
+    pub fn shortage(&self) -> Option<&str> {
+        (self.status.code() == Some(super::NO_ROOM)).then_some(&self.output)
+    }
+
     /// What it printed last, as the end of a sentence; empty if nothing.
     pub fn last_words(&self) -> String {
         if self.output.is_empty() { String::new() } else { format!("; last output: {}", self.output) }
@@ -210,6 +253,13 @@ impl Death {
 impl Display for Death {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match (self.status.signal(), self.status.code()) {
+            (Some(libc::SIGABRT), _) if UNCAUGHT.iter().any(|words| self.output.contains(words)) => {
+                write!(
+                    out,
+                    "threw a C++ exception that nothing caught, and ended with {}",
+                    os::signal_name(libc::SIGABRT)
+                )?;
+            }
             (Some(signal), _) => write!(out, "was killed by {}", os::signal_name(signal))?,
             (None, code) => write!(out, "ended its process with exit status {}", code.unwrap_or_default())?,
         }

@@ -2,22 +2,28 @@
 //! every descendant, and then dies as the runner did. The kernel closes that socket even when the
 //! host gets SIGKILL, so nothing outlives the host.
 
+use super::descendants::{end_all, reap};
 use crate::os::{self, checked};
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::{AsFd, FromRawFd};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 /// Runs this process as a worker. It must not have started a thread.
 pub fn main() -> ! {
-    if let Err(error) = start() {
-        eprintln!("optiplug: cannot run as a worker, which only optiplug itself starts: {error}");
+    let Err(error) = start();
+    if os::is_shortage(&error) {
+        eprintln!("{error}");
+        std::process::exit(super::NO_ROOM);
     }
+    eprintln!("optiplug: cannot run as a worker, which only optiplug itself starts: {error}");
     std::process::exit(3)
 }
 
-fn start() -> io::Result<()> {
+fn start() -> io::Result<std::convert::Infallible> {
     let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
     let memory = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     if std::env::args_os().nth(2).is_some_and(|protocol| protocol != super::PROTOCOL) {
@@ -30,6 +36,7 @@ fn start() -> io::Result<()> {
     os::redirect(io::stderr().as_fd(), libc::STDOUT_FILENO)?;
     // Whatever a killed model leaves in its temporary folder goes with the worker.
     let scratch = tempfile::Builder::new().prefix("optiplug-").tempdir().ok();
+    let released = os::shared_flag()?;
 
     // SAFETY: this process has one thread, so changing the environment and forking are sound. The
     // other calls get pointers to local values only.
@@ -48,65 +55,46 @@ fn start() -> io::Result<()> {
             libc::prctl(libc::PR_SET_NAME, c"optiplug-worker".as_ptr());
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
             libc::sigprocmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
-            super::runner::main(socket, &memory);
+            super::runner::main(socket, memory, released);
         }
         (
             runner,
             File::from_raw_fd(checked(libc::signalfd(-1, &all, libc::SFD_CLOEXEC | libc::SFD_NONBLOCK))?),
         )
     };
-    let status = keep(runner, &socket, signals);
-    end_descendants();
+    let status = keep(runner, &socket, signals, released);
+    scratch.iter().for_each(|scratch| remove_linked_folders(scratch.path()));
     drop(scratch);
     die_like(status)
 }
 
-/// Returns the runner's wait status, after killing it if the host has let go.
-fn keep(runner: i32, socket: &UnixStream, mut signals: File) -> i32 {
+/// Returns the runner's wait status, once nothing is left below this process.
+fn keep(runner: i32, socket: &UnixStream, mut signals: File, released: &AtomicBool) -> i32 {
     loop {
         let mut watched = [os::watch(socket, libc::POLLRDHUP), os::watch(&signals, libc::POLLIN)];
         os::poll(&mut watched, Duration::MAX);
         // Signals are only a cue to look: one meant for the whole job reaches the runner too.
         let _ = signals.read(&mut [0; 1024]);
-        let released = watched[0].revents != 0;
-        if released {
-            os::kill(runner);
-        }
-        while let Some((child, status)) =
-            reap(if released { 0 } else { libc::WNOHANG }).filter(|reaped| reaped.0 > 0)
-        {
+        while let Some((child, status)) = reap().filter(|(child, _)| *child > 0) {
             if child == runner {
+                end_all(None, socket);
                 return status;
             }
+        }
+        if watched[0].revents != 0 {
+            released.store(true, SeqCst);
+            return end_all(Some(runner), socket).unwrap_or_default();
         }
     }
 }
 
-/// A child that has ended, or 0 if none has yet, with its status. `None` when there are no children.
-fn reap(options: libc::c_int) -> Option<(i32, i32)> {
-    let mut status = 0;
-    // SAFETY: the pointer is to a local value.
-    checked(unsafe { libc::waitpid(-1, &mut status, options) }).ok().map(|child| (child, status))
-}
-
-/// Kills the children, whose own children are thereby handed to this process, until none is left.
-fn end_descendants() {
-    let own = std::process::id().to_string();
-    let is_child = |id: &i32| {
-        let stat = std::fs::read(format!("/proc/{id}/stat")).unwrap_or_default();
-        // The line is "id (name) state parent ...", and the name may hold anything.
-        String::from_utf8_lossy(&stat).rsplit(')').next().and_then(|rest| rest.split_whitespace().nth(1))
-            == Some(&own)
-    };
-    while let Some((reaped, _)) = reap(libc::WNOHANG) {
-        if reaped == 0 {
-            let entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
-            entries
-                .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
-                .filter(is_child)
-                .for_each(os::kill);
-            std::thread::sleep(Duration::from_millis(1));
-        }
+/// A model that works in a folder elsewhere has it removed by a link to it in its temporary folder.
+fn remove_linked_folders(scratch: &Path) {
+    let entries = std::fs::read_dir(scratch).into_iter().flatten().flatten();
+    let links =
+        entries.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(b"remove-with-worker"));
+    for folder in links.filter_map(|link| std::fs::read_link(link.path()).ok()) {
+        let _ = std::fs::remove_dir_all(scratch.join(folder));
     }
 }
 

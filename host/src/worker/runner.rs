@@ -2,7 +2,7 @@
 
 use super::SEPARATOR;
 use super::message::{self, Order, Report};
-use crate::execute::{Board, Evaluator, Job};
+use crate::execute::{Board, Evaluator, Job, STACK_BYTES};
 use crate::halt::lock;
 use crate::plugin::{Plugin, plugins_in};
 use crate::{limits, os, text};
@@ -11,7 +11,7 @@ use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The way to the host, for reports and for log lines from any of the plugin's threads.
 static HOST: Mutex<Option<UnixStream>> = Mutex::new(None);
@@ -20,7 +20,7 @@ unsafe extern "C" {
     static stdout: *mut libc::FILE;
 }
 
-pub fn main(mut socket: UnixStream, memory: &File) -> ! {
+pub fn main(socket: UnixStream, memory: File, released: &'static AtomicBool) -> ! {
     // SAFETY: no other thread exists yet. A model gets the signal handling of an ordinary C program,
     // and its last words are not left in a buffer.
     unsafe {
@@ -30,7 +30,30 @@ pub fn main(mut socket: UnixStream, memory: &File) -> ! {
         libc::setvbuf(stdout, std::ptr::null_mut(), libc::_IONBF, 0);
     }
     *lock(&HOST) = socket.try_clone().ok();
-    let (mut runner, mut inbox, mut block) = (Runner::default(), Vec::new(), vec![0; 1 << 16]);
+    let serve = || serve(&socket, &memory, released);
+    let [stack, memory_limit] = os::memory_limits();
+    std::thread::scope(|scope| {
+        // The first thread's stack cannot be enlarged once it runs, so the model gets a thread of its own.
+        let is_small = stack.is_some_and(|bytes| bytes < STACK_BYTES as u64);
+        match is_small.then(|| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve))
+        {
+            Some(Ok(thread)) => drop(thread.join()),
+            Some(Err(error)) if memory_limit.is_none() => {
+                eprintln!("{error}");
+                std::process::exit(super::NO_ROOM)
+            }
+            _ => serve(),
+        }
+    });
+    // Only a panic, which has been printed, leads here.
+    std::process::abort()
+}
+
+/// Follows orders, and ends the process. `released` says that the host wants no more results.
+fn serve(mut socket: &UnixStream, memory: &File, released: &'static AtomicBool) {
+    let mut runner = Runner { evaluator: None, seat: None, released };
+    let mut inbox = Vec::new();
+    let mut block = vec![0; 1 << 16];
     loop {
         match message::decode(&mut inbox) {
             Ok(Some(Order::Quit)) | Err(_) => break,
@@ -67,8 +90,8 @@ fn log(level: u32, plugin: &str, message: &str) {
     });
 }
 
-#[derive(Default)]
 struct Runner {
+    released: &'static AtomicBool,
     evaluator: Option<Evaluator>,
     seat: Option<Seat>,
 }
@@ -118,7 +141,7 @@ impl Runner {
     fn load(&mut self, job: &Job) -> Result<Report, String> {
         std::env::set_current_dir(&job.folder)
             .map_err(|error| format!("cannot enter {}: {error}", job.folder.display()))?;
-        let evaluator = self.evaluator.insert(Evaluator::new(job.instantiate(log)?));
+        let evaluator = self.evaluator.insert(Evaluator::new(job.instantiate(log)?).until(self.released));
         Ok(Report::Described(Box::new(evaluator.description().clone())))
     }
 }

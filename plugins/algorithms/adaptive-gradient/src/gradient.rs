@@ -2,6 +2,7 @@
 
 use crate::settings::Settings;
 use optiplug_sdk::{Differences, Point, Result, Run};
+use optiplug_unit_box::span;
 
 /// Forward and central differences start at these shares of each range.
 const FORWARD_SHARE: f64 = 1e-7;
@@ -40,7 +41,8 @@ impl Gradient {
         loop {
             self.steps.clear();
             self.steps.extend(point.x.iter().enumerate().map(|(i, x)| {
-                let range = if problem.width(i).is_finite() { problem.width(i) } else { x.abs().max(1.0) };
+                let width = problem.width(i);
+                let range = if self.may_widen || width.is_infinite() { span(width, *x) } else { width };
                 (self.share * range).max(4.0 * f64::EPSILON * x.abs())
             }));
             let kind = if self.central { Differences::central() } else { Differences::forward() };

@@ -14,7 +14,6 @@ mod switches;
 
 use optiplug_sdk::{Algorithm, Features, Result, Run, Setup};
 use settings::Settings;
-use space::Space;
 
 /// The `adaptive-gradient` algorithm.
 pub struct AdaptiveGradient(Settings);
@@ -26,11 +25,13 @@ impl Algorithm for AdaptiveGradient {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::UNBOUNDED);
-        Settings::read(setup).map(Self)
+        let (settings, mut plan) = (Settings::read(setup)?, optiplug_memory::Plan::new(setup));
+        plan.derivatives(1)?;
+        plan.batch(2)?;
+        Ok(Self(settings))
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {
-        let space = Space::new(&run.problem(), self.0.first_step, &self.0.weights);
-        survey::survey(run, &self.0, &space)
+        survey::survey(run, &self.0)
     }
 }

@@ -20,12 +20,11 @@ pub(crate) struct Space {
 pub(crate) type Direction = Vec<f64>;
 
 impl Space {
-    /// With a `first_step`, variables keep their own units. Without, each is measured by its range.
-    pub fn new(problem: &Problem, first_step: Option<f64>, weights: &[f64]) -> Self {
+    /// With a `first_step`, variables keep their own units. Without, they are measured as in `unit_box`.
+    pub fn new(problem: &Problem, unit_box: &UnitBox, first_step: Option<f64>, weights: &[f64]) -> Self {
         let size = problem.dimension();
         let (mut units, mut origin) = (vec![1.0; size], vec![0.0; size]);
         if first_step.is_none() {
-            let unit_box = UnitBox::new(problem);
             unit_box.to_problem(&vec![0.0; size], &mut origin);
             units.copy_from_slice(unit_box.scales());
         }

@@ -4,6 +4,7 @@ use crate::descent::{Descent, End, Outcome};
 use crate::settings::Settings;
 use crate::space::Space;
 use optiplug_sdk::{Error, Level, Point, Result, Results, Run};
+use optiplug_unit_box::UnitBox;
 use std::collections::VecDeque;
 
 /// Two ends of descents are one extremum if they lie within this share of its size.
@@ -13,9 +14,9 @@ const STRIDES: i32 = 30;
 const STRIDE_GROWTH: f64 = 1.16;
 
 /// Searches, and reports the ends of the descents, best first, however the search ends.
-pub(crate) fn survey(run: &mut Run, settings: &Settings, space: &Space) -> Result<()> {
+pub(crate) fn survey(run: &mut Run, settings: &Settings) -> Result<()> {
     let mut extrema = Vec::new();
-    let ended = explore(run, settings, space, &mut extrema);
+    let ended = explore(run, settings, &mut extrema);
     extrema.sort_by(|a, b| a.best.score.rank(&b.best.score));
     for extremum in &extrema {
         run.report("extrema", &extremum.best, &extremum.to_string());
@@ -32,8 +33,11 @@ pub(crate) fn survey(run: &mut Run, settings: &Settings, space: &Space) -> Resul
     ended
 }
 
-fn explore(run: &mut Run, settings: &Settings, space: &Space, extrema: &mut Vec<Outcome>) -> Result<()> {
+fn explore(run: &mut Run, settings: &Settings, extrema: &mut Vec<Outcome>) -> Result<()> {
     let (problem, mut rng) = (run.problem(), run.rng());
+    let unit =
+        problem.start().map_or_else(|| UnitBox::new(&problem), |start| UnitBox::for_descent(&problem, start));
+    let space = &Space::new(&problem, &unit, settings.first_step, &settings.weights);
     let mut queue = valid_among(run, &problem.starts.concat())?;
     while extrema.is_empty() || (settings.automatic && !queue.is_empty()) {
         let Some(start) = queue.pop_front() else {
@@ -43,10 +47,7 @@ fn explore(run: &mut Run, settings: &Settings, space: &Space, extrema: &mut Vec<
             queue.extend(valid_among(run, &drawn)?.into_iter().min_by(|a, b| a.score.rank(&b.score)));
             continue;
         };
-        let mut descent = Descent::new(settings, space, &start);
-        let ended = descent.run(run);
-        let outcome = descent.outcome;
-        run.log(Level::Info, &format!("descent {outcome}"));
+        let (outcome, ended) = descend(run, settings, unit.clone(), &start);
         let found = outcome.best.clone();
         let is_new = outcome.end != End::NoGradient && list(extrema, outcome, space);
         ended?;
@@ -58,6 +59,23 @@ fn explore(run: &mut Run, settings: &Settings, space: &Space, extrema: &mut Vec<
         }
     }
     Ok(())
+}
+
+/// Descends from `start`, and on with a finer scaling where `unit` proves far too coarse for the result.
+fn descend(run: &mut Run, settings: &Settings, mut unit: UnitBox, start: &Point) -> (Outcome, Result<()>) {
+    let (problem, mut start) = (run.problem(), start.clone());
+    loop {
+        let space = Space::new(&problem, &unit, settings.first_step, &settings.weights);
+        let mut descent = Descent::new(settings, &space, &start);
+        let ended = descent.run(run);
+        let outcome = descent.outcome;
+        run.log(Level::Info, &format!("descent {outcome}"));
+        let vanished = matches!(outcome.end, End::Converged | End::Stalled);
+        if !(vanished && settings.first_step.is_none() && unit.zoom(&problem, &outcome.best.x)) {
+            return (outcome, ended);
+        }
+        start = outcome.best;
+    }
 }
 
 /// Evaluates `points` as one batch, and keeps those with a result.

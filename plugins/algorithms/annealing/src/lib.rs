@@ -47,7 +47,7 @@ impl Algorithm for Annealing {
         let tolerance =
             Param::new("tolerance", 1e-9).range(1e-15, 1).help("the shortest step, as a share of each range");
         let chains = setup.param(chains).unwrap_or(batch.max(4));
-        Ok(Self {
+        let annealing = Self {
             chains,
             temperature: setup.param(temperature),
             cooling: setup.param(cooling),
@@ -57,7 +57,9 @@ impl Algorithm for Annealing {
             )),
             tolerance: setup.param(tolerance),
             rounds: Rounds::read(setup),
-        })
+        };
+        optiplug_memory::Plan::new(setup).points("chains", chains, 5)?;
+        Ok(annealing)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

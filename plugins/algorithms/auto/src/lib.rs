@@ -31,6 +31,8 @@ impl Algorithm for Auto {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::USUAL | Features::UNBOUNDED);
+        // The populations of its parts fill the batch.
+        optiplug_memory::Plan::new(setup).batch(6)?;
         Ok(Self)
     }
 

@@ -91,6 +91,19 @@ impl Algorithm for Bobyqa {
                     .help("interpolation points, kept from 2n+1 to (n+1)(n+2)/2 (default: 2n+1)"),
             ),
         };
+        let mut plan = optiplug_memory::Plan::new(setup);
+        let reals = setup
+            .problem()
+            .map_or(0, |problem| problem.kinds.iter().filter(|&&kind| kind == Kind::Real).count());
+        let points = method.points_for(reals) as f64;
+        let (param, advice) = if method.points_for(reals) > 2 * reals + 1 {
+            (Some("points"), "lower it")
+        } else {
+            (None, "use `sqp`, `cmaes` or `auto`")
+        };
+        // The model keeps a matrix of its points by its points, and works on a copy.
+        plan.numbers(points * (2.0 * points + plan.point(6)), param, advice)?;
+        plan.batch(1)?;
         optiplug_starts::require_movement(setup, method.restarts).map(|()| method)
     }
 

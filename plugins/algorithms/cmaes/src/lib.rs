@@ -20,12 +20,15 @@ mod space;
 mod surrogate;
 
 use descent::{Descent, Settings};
-use optiplug_sdk::{Algorithm, Features, Level, Param, Result, Run, Setup};
+use optiplug_sdk::{Algorithm, Features, Level, Param, Problem, Result, Run, Setup};
 use restarts::{Restarts, Schedule};
 use space::Space;
 
 /// Above this many variables, correlations take longer to learn than most budgets allow.
 const MOST_CORRELATED: usize = 300;
+/// What a descent holds at once: full matrices, and forms of each point.
+const MATRICES: f64 = 6.0;
+const POINT_COPIES: u32 = 6;
 
 /// The covariance matrix adaptation evolution strategy.
 #[derive(Clone, Debug)]
@@ -38,6 +41,19 @@ pub struct Cmaes {
     rival: Option<f64>,
 }
 
+impl Cmaes {
+    fn first_population(&self, problem: &Problem) -> usize {
+        self.population.unwrap_or_else(|| {
+            let usual = rates::default_population(problem.dimension());
+            (if problem.noisy { 2 * usual } else { usual }).max(problem.batch.unwrap_or(0))
+        })
+    }
+
+    fn is_diagonal(&self, problem: &Problem) -> bool {
+        self.diagonal.unwrap_or(problem.dimension() > MOST_CORRELATED)
+    }
+}
+
 impl Algorithm for Cmaes {
     const NAME: &str = "cmaes";
     const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -45,7 +61,7 @@ impl Algorithm for Cmaes {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::USUAL | Features::UNBOUNDED);
-        Ok(Self {
+        let cmaes = Self {
             population: setup.param(
                 Param::optional("population")
                     .range(4, 1_000_000)
@@ -74,16 +90,25 @@ impl Algorithm for Cmaes {
                 Param::optional("rival")
                     .help("give up a descent that settles above this value of the minimised objective"),
             ),
-        })
+        };
+        if let Some(problem) = setup.problem() {
+            let mut plan = optiplug_memory::Plan::new(setup);
+            if !cmaes.is_diagonal(&problem) {
+                plan.numbers(
+                    MATRICES * plan.variables.powi(2),
+                    Some("covariance"),
+                    "set covariance = \"diagonal\"",
+                )?;
+            }
+            plan.points("population", cmaes.first_population(&problem), POINT_COPIES)?;
+        }
+        Ok(cmaes)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {
         let (problem, mut rng) = (run.problem(), run.rng());
         let space = Space::new(&problem);
-        let population = self.population.unwrap_or_else(|| {
-            let usual = rates::default_population(problem.dimension());
-            (if problem.noisy { 2 * usual } else { usual }).max(problem.batch.unwrap_or(0))
-        });
+        let population = self.first_population(&problem);
         let mut schedule = Schedule::new(self.restarts, population, self.step, problem.dimension());
         let mut start = problem.start();
         let mut rival = self.rival;
@@ -95,7 +120,7 @@ impl Algorithm for Cmaes {
             let settings = Settings {
                 population: plan.population,
                 step: plan.step,
-                diagonal: self.diagonal.unwrap_or(problem.dimension() > MOST_CORRELATED),
+                diagonal: self.is_diagonal(&problem),
                 surrogate,
                 rival,
             };

@@ -1,6 +1,7 @@
 //! Tells when a population has nothing more to find.
 
 use optiplug_sdk::{Kind, Problem, Score};
+use optiplug_unit_box::span;
 
 use crate::population::Population;
 
@@ -50,7 +51,7 @@ fn on_one_point(problem: &Problem, population: &Population) -> bool {
     let first = population.point(0);
     (1..population.size()).all(|member| {
         population.point(member).iter().zip(first).enumerate().all(|(i, (a, b))| match problem.kinds[i] {
-            Kind::Real => (a - b).abs() <= (ONE_POINT * problem.width(i)).max(ROUNDING * a.abs()),
+            Kind::Real => (a - b).abs() <= (ONE_POINT * span(problem.width(i), *a)).max(ROUNDING * a.abs()),
             Kind::Integer | Kind::Choice => a.round() == b.round(),
         })
     })

@@ -12,7 +12,7 @@ mod penalty;
 mod population;
 mod projection;
 
-use optiplug_sdk::{Algorithm, Error, Level, Param, Result, Run, Setup};
+use optiplug_sdk::{Algorithm, Level, Param, Result, Run, Setup};
 
 use band::Band;
 use breed::Breeder;
@@ -22,8 +22,6 @@ use population::Population;
 use projection::Projection;
 
 const USUAL_POPULATION: usize = 50;
-/// The most coordinates in a population: 2 GB of them.
-const MOST_COORDINATES: usize = 250_000_000;
 
 /// The `de` algorithm.
 pub struct DifferentialEvolution {
@@ -42,8 +40,7 @@ impl Algorithm for DifferentialEvolution {
         "Differential evolution with an adaptive penalty: global, for cheap or rugged models";
 
     fn describe(setup: &mut Setup) -> Result<Self> {
-        let (batch, dimension) =
-            setup.problem().map_or((None, 1), |problem| (problem.batch, problem.dimension()));
+        let batch = setup.problem().and_then(|problem| problem.batch);
         let population = Param::new("population", batch.unwrap_or(0).max(USUAL_POPULATION))
             .range(4, 10_000_000)
             .help("the number of members, and the size of each batch");
@@ -66,10 +63,7 @@ impl Algorithm for DifferentialEvolution {
             shrink: setup.param(shrink),
             restart: setup.param(restart),
         };
-        if de.population.saturating_mul(dimension) > MOST_COORDINATES {
-            let most = MOST_COORDINATES / dimension;
-            return Err(Error::bad_param("population", format!("at most {most} members of this size fit")));
-        }
+        optiplug_memory::Plan::new(setup).points("population", de.population, 3)?;
         Ok(de)
     }
 

@@ -8,6 +8,7 @@ use crate::step::{StepFactor, StepRule};
 use crate::tangent::Tangent;
 use crate::{Linearization, add_scaled, norm};
 use optiplug_sdk::{Point, Result, Results, Run, Status};
+use optiplug_unit_box::UnitBox;
 
 /// The most stages of smoothing, each ten times sharper than the last.
 const STAGES: usize = 30;
@@ -48,10 +49,10 @@ pub struct Descent<'a> {
 }
 
 impl<'a> Descent<'a> {
-    pub fn new(settings: &'a Linearization, run: &mut Run, start: Point) -> Result<Self> {
+    pub fn new(settings: &'a Linearization, run: &mut Run, unit: &UnitBox, start: Point) -> Result<Self> {
         Ok(Self {
             settings,
-            tangent: Tangent::new(settings, run, start.clone())?,
+            tangent: Tangent::new(settings, run, unit, start.clone())?,
             limits: Limit::all(&run.problem()),
             factor: StepFactor::new(settings.step),
             smoothing: Smoothing { width: 0.0, ratio: settings.smoothing_ratio },

@@ -35,7 +35,7 @@ impl Algorithm for Linearization {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::USUAL | Features::UNBOUNDED);
-        Ok(Self {
+        let method = Self {
             step: setup.option(
                 "step",
                 &[("spectral", StepRule::Spectral), ("unit", StepRule::Unit)],
@@ -88,13 +88,17 @@ impl Algorithm for Linearization {
                     .range(0.01, 100)
                     .help("-p/q, where max(0, t) is smoothed from p to q, and q is the width"),
             ),
-        })
+        };
+        let mut plan = optiplug_memory::Plan::new(setup);
+        plan.derivatives(6)?;
+        plan.batch(1)?;
+        Ok(method)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {
         let any_real = run.problem().kinds.contains(&Kind::Real);
-        optiplug_local_search::search(run, |run, start| {
-            if any_real { Descent::new(self, run, start)?.finish(run) } else { Ok(start) }
+        optiplug_local_search::search(run, |run, unit, start| {
+            if any_real { Descent::new(self, run, unit, start)?.finish(run) } else { Ok(start) }
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::{Linearization, add_scaled, norm};
 use optiplug_sdk::{Differences, Kind, Point, Problem, Result, Run};
-use optiplug_unit_box::UnitBox;
+use optiplug_unit_box::{UnitBox, span};
 use std::rc::Rc;
 
 /// Difference steps grow by this factor, up to [`WIDEST`], when the model cannot resolve them.
@@ -24,9 +24,9 @@ pub struct Tangent {
 }
 
 impl Tangent {
-    pub fn new(settings: &Linearization, run: &mut Run, point: Point) -> Result<Self> {
+    pub fn new(settings: &Linearization, run: &mut Run, unit: &UnitBox, point: Point) -> Result<Self> {
         let problem = run.problem();
-        let unit = if settings.scaling { UnitBox::new(&problem) } else { UnitBox::identity(&problem) };
+        let unit = if settings.scaling { unit.clone() } else { UnitBox::identity(&problem) };
         let (difference, jacobian, held) = (settings.difference, Vec::new(), Vec::new());
         let mut tangent =
             Self { problem, start: point.x.clone(), point, difference, central: false, unit, jacobian, held };
@@ -60,7 +60,9 @@ impl Tangent {
     fn differentiate(&mut self, run: &mut Run) -> Result<()> {
         let (problem, scales) = (&self.problem, self.unit.scales());
         let step = |(axis, x): (usize, &f64)| {
-            let size = if problem.width(axis).is_finite() { scales[axis] } else { scales[axis].max(x.abs()) };
+            let (scale, width) = (scales[axis], problem.width(axis));
+            // A unit that is not the range may have been outgrown.
+            let size = if span(width, scale) < width { scale.max(x.abs()) } else { scale };
             f64::max(self.difference * size, 4.0 * f64::EPSILON * x.abs())
         };
         let steps: Vec<f64> = self.point.x.iter().enumerate().map(step).collect();

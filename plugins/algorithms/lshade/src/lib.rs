@@ -33,7 +33,7 @@ impl Algorithm for Lshade {
     const SUMMARY: &str = "L-SHADE: self-adapting differential evolution that plans for the whole budget";
 
     fn describe(setup: &mut Setup) -> Result<Self> {
-        Ok(Self {
+        let lshade = Self {
             population: setup.param(
                 Param::optional("population")
                     .range(4, 1_000_000)
@@ -58,7 +58,14 @@ impl Algorithm for Lshade {
                 Param::optional("restarts")
                     .help("most new populations after one has converged (default: no limit)"),
             ),
-        })
+        };
+        let batch = setup.problem().and_then(|problem| problem.batch);
+        optiplug_memory::Plan::new(setup).points(
+            "population",
+            lshade.population.or(batch).unwrap_or(SMALLEST),
+            5,
+        )?;
+        Ok(lshade)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

@@ -7,6 +7,7 @@ mod simplex;
 use merit::Lagrangian;
 use objective::{Objective, Vertex};
 use optiplug_sdk::{Algorithm, Features, Kind, Param, Point, Result, Run, Setup};
+use optiplug_unit_box::UnitBox;
 use simplex::{Coefficients, Simplex};
 
 /// The most updates of the multipliers in one search.
@@ -45,7 +46,7 @@ impl Algorithm for NelderMead {
         let reflection = number("reflection", 1.0, (0.1, 10.0), "how far the worst vertex is mirrored");
         let mut adaptive =
             |name, min: f64, max: f64, help| setup.param(Param::optional(name).range(min, max).help(help));
-        Ok(Self {
+        let method = Self {
             size,
             tolerance,
             restart,
@@ -58,7 +59,12 @@ impl Algorithm for NelderMead {
                 "default 0.5, or 0.75 - 1/(2n) for n > 8 variables",
             ),
             shrink: adaptive("shrink", 0.01, 0.999, "default 0.5, or 1 - 1/n for n > 8 variables"),
-        })
+        };
+        // A check of the result holds two points for each variable, twice, beside the simplex.
+        let mut plan = optiplug_memory::Plan::new(setup);
+        plan.numbers(plan.variables * plan.point(6), None, "use `sqp`, `cmaes` or `auto`")?;
+        plan.batch(1)?;
+        Ok(method)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {
@@ -70,22 +76,29 @@ impl Algorithm for NelderMead {
         // Rounding makes terraces, on which a simplex travels well but does not converge. So only
         // the first one spans the integers too.
         let mut first = ordered != real;
-        optiplug_local_search::search(run, |run, mut point| {
+        optiplug_local_search::search(run, |run, unit, mut point| {
             if std::mem::take(&mut first) {
-                point = self.minimise(run, &ordered, point, self.tolerance.max(1e-4))?;
+                point = self.minimise(run, unit, &ordered, point, self.tolerance.max(1e-4))?;
             }
-            self.minimise(run, &real, point, self.tolerance)
+            self.minimise(run, unit, &real, point, self.tolerance)
         })
     }
 }
 
 impl NelderMead {
     /// Searches the coordinates `axes` from `start`, and returns the best point on the way.
-    fn minimise(&self, run: &mut Run, axes: &[usize], start: Point, tolerance: f64) -> Result<Point> {
+    fn minimise(
+        &self,
+        run: &mut Run,
+        unit: &UnitBox,
+        axes: &[usize],
+        start: Point,
+        tolerance: f64,
+    ) -> Result<Point> {
         if axes.is_empty() {
             return Ok(start);
         }
-        let mut objective = Objective::new(run, axes, start);
+        let mut objective = Objective::new(run, unit, axes, start);
         let mut simplex = Simplex::new(self.coefficients(axes.len()));
         let (mut centre, mut size) = (objective.best_vertex(), self.size);
         if !objective.problem().constraints.is_empty() {

@@ -30,7 +30,7 @@ pub struct Objective<'a> {
     run: &'a mut Run,
     problem: Rc<Problem>,
     axes: &'a [usize],
-    unit: UnitBox,
+    unit: &'a UnitBox,
     lagrangian: Option<Lagrangian>,
     best: Point,
     /// A whole point in scaled coordinates; those that are not searched stay as at the start.
@@ -40,9 +40,9 @@ pub struct Objective<'a> {
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(run: &'a mut Run, axes: &'a [usize], start: Point) -> Self {
+    pub fn new(run: &'a mut Run, unit: &'a UnitBox, axes: &'a [usize], start: Point) -> Self {
         let problem = run.problem();
-        let (unit, mut whole) = (UnitBox::new(&problem), start.x.clone());
+        let mut whole = start.x.clone();
         unit.to_unit(&start.x, &mut whole);
         let (points, results) = (Vec::new(), Results::default());
         Self { run, problem, axes, unit, lagrangian: None, best: start, whole, points, results }

@@ -19,24 +19,26 @@ pub struct Particle {
 pub struct Chain {
     local: Option<Local>,
     exploration: Exploration,
-    batch: Option<usize>,
+    batch: usize,
 }
 
 impl Chain {
-    pub fn describe(setup: &mut Setup, local: Option<Local>) -> Self {
+    pub fn describe(setup: &mut Setup, local: Option<Local>) -> Result<Self> {
         let exploration = Exploration::describe(setup);
         let batch =
             setup.param(Param::optional("batch").range(1, 100_000).help(
                 "independent points evaluated at once; default 8, or the study's batch if that is larger",
             ));
-        Self { local, exploration, batch }
+        let batch =
+            batch.unwrap_or(setup.problem().and_then(|problem| problem.batch).unwrap_or(0).max(BATCH));
+        optiplug_memory::Plan::new(setup).points("batch", batch, 2)?;
+        Ok(Self { local, exploration, batch })
     }
 
     pub fn search(&self, run: &mut Run) -> Result<()> {
         let (problem, mut rng) = (run.problem(), run.rng());
-        let batch = self.batch.unwrap_or(problem.batch.unwrap_or(0).max(BATCH));
-        let mut uniform = UniformPoints::new(run, batch);
-        let mut explorer = Explorer::new(run, self.exploration, batch);
+        let mut uniform = UniformPoints::new(run, self.batch);
+        let mut explorer = Explorer::new(run, self.exploration, self.batch);
         let (mut scattering, mut record) = (Scattering::default(), Record::default());
         let blank = || Particle { x: vec![0.0; problem.dimension()], score: Score::WORST };
         let (mut current, mut new) = (blank(), blank());

@@ -25,7 +25,7 @@ macro_rules! plugin {
 
             fn describe(setup: &mut Setup) -> Result<Self> {
                 let local = $local.map(|defaults| Local::describe(setup, defaults));
-                Ok(Self(Chain::describe(setup, local)))
+                Chain::describe(setup, local).map(Self)
             }
 
             fn search(&self, run: &mut Run) -> Result<()> {

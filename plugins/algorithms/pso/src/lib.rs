@@ -42,7 +42,7 @@ impl Algorithm for Pso {
             Param::optional("particles").range(2, 1_000_000).help("the size of the swarm; 30 if left out");
         let pull = |name, help| Param::new(name, 1.49618).range(0, 4).help(help);
         let topologies = [("ring", Topology::Ring), ("global", Topology::Global)];
-        Ok(Self {
+        let pso = Self {
             particles: setup.param(particles).unwrap_or(batch.max(30)),
             inertia: setup.param(
                 Param::new("inertia", 0.7298)
@@ -67,7 +67,9 @@ impl Algorithm for Pso {
                     .help("a swarm has settled after this many iterations without a new best point"),
             ),
             rounds: Rounds::read(setup),
-        })
+        };
+        optiplug_memory::Plan::new(setup).points("particles", pso.particles, 3)?;
+        Ok(pso)
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

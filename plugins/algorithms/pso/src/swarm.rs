@@ -3,6 +3,7 @@
 use crate::{Pso, Topology};
 use optiplug_rounds::other_choice;
 use optiplug_sdk::{Kind, Problem, Result, Results, Rng, Run, Score};
+use optiplug_unit_box::span;
 use std::rc::Rc;
 
 /// A swarm has collapsed when all its memories lie within this share of each range.
@@ -170,7 +171,7 @@ impl<'a> Swarm<'a> {
     pub fn has_collapsed(&self) -> bool {
         let (problem, first) = (&self.problem, &self.memories[..self.problem.dimension()]);
         let agrees = |(j, x): (usize, &f64)| match problem.kinds[j] {
-            Kind::Real => (x - first[j]).abs() <= COLLAPSED * problem.width(j),
+            Kind::Real => (x - first[j]).abs() <= COLLAPSED * span(problem.width(j), *x),
             Kind::Integer | Kind::Choice => x.round() == first[j].round(),
         };
         self.allowance == 0.0 && self.memories.chunks(first.len()).all(|x| x.iter().enumerate().all(agrees))

@@ -27,7 +27,11 @@ impl Algorithm for SelectiveAveraging {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::ORDERED | Features::CHOICES | Features::INEQUALITIES);
-        Settings::read(setup).map(Self)
+        let settings = Settings::read(setup)?;
+        if let Some(problem) = setup.problem() {
+            optiplug_memory::Plan::new(setup).points("points", settings.points(&problem, None), 8)?;
+        }
+        Ok(Self(settings))
     }
 
     fn search(&self, run: &mut Run) -> Result<()> {

@@ -60,7 +60,7 @@ impl Axis {
         self.mean = mean.clamp(self.bounds.0, self.bounds.1);
         if self.kind == Kind::Real {
             self.centre = self.mean;
-            self.half = spread.max(f64::EPSILON * self.first_half).min(2.0 * self.first_half);
+            self.half = spread.max(f64::EPSILON * self.yardstick()).min(2.0 * self.first_half);
         } else if by_index {
             self.cover(nearest_index(mean - spread), nearest_index(mean + spread));
         } else {
@@ -68,6 +68,11 @@ impl Axis {
             let index = nearest_index(mean);
             self.cover(index.min((mean - spread).ceil()), index.max((mean + spread).floor()));
         }
+    }
+
+    /// The first half-width, or the size of the mean where that dwarfs it.
+    fn yardstick(&self) -> f64 {
+        optiplug_unit_box::span(self.first_half, self.mean)
     }
 
     /// Makes the indices from `first` to `last` equally likely.
@@ -123,7 +128,7 @@ impl Region {
     pub fn has_shrunk_to(&self, tolerance: f64) -> bool {
         self.0
             .iter()
-            .all(|axis| axis.half <= if axis.kind == Kind::Real { tolerance * axis.first_half } else { 0.5 })
+            .all(|axis| axis.half <= if axis.kind == Kind::Real { tolerance * axis.yardstick() } else { 0.5 })
     }
 
     /// The current answer, before rounding.
@@ -135,8 +140,8 @@ impl Region {
     pub fn mean_on_bounds(&self, reach: f64) -> Option<Vec<f64>> {
         let place = |axis: &Axis| match axis.bounds {
             _ if axis.kind != Kind::Real => axis.mean,
-            (lower, _) if axis.mean - lower <= reach * axis.first_half => lower,
-            (_, upper) if upper - axis.mean <= reach * axis.first_half => upper,
+            (lower, _) if axis.mean - lower <= reach * axis.yardstick() => lower,
+            (_, upper) if upper - axis.mean <= reach * axis.yardstick() => upper,
             _ => axis.mean,
         };
         Some(self.0.iter().map(place).collect()).filter(|moved| *moved != self.mean())

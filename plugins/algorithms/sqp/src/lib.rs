@@ -60,6 +60,16 @@ impl Algorithm for Sqp {
                 "steps that the Hessian remembers; 0 keeps a full matrix (default: 0 up to 200 variables, else 10)",
             )),
         };
+        let mut plan = optiplug_memory::Plan::new(setup);
+        let (size, advice) = (plan.variables, "set `memory` from 1 to 10");
+        // A full Hessian comes with its factor and the normals of the bounds, and each step with its images.
+        let vectors = match method.memory_for(size as usize) {
+            0 => 8.0 * size,
+            steps => 8.0 * steps as f64,
+        };
+        plan.numbers(vectors * size, Some("memory"), advice)?;
+        plan.derivatives(8)?;
+        plan.batch(1)?;
         optiplug_starts::require_movement(setup, method.restarts).map(|()| method)
     }
 

@@ -2,18 +2,25 @@
 //! way to move the discrete coordinates.
 
 use optiplug_sdk::{Kind, Point, Problem, Result, Results, Run};
-use optiplug_unit_box::UnitBox;
+use optiplug_unit_box::{UnitBox, is_endless};
 
 /// How many points are tried at once while none has had a result.
 const RESCUE_BATCH: usize = 8;
+/// The most coordinates in one batch of neighbours: 32 MB of them.
+const BATCH_NUMBERS: usize = 1 << 22;
 
 /// Alternates `refine`, which returns the best point that it finds from the one given, with steps
-/// over the discrete coordinates, until those steps bring nothing.
-pub fn search(run: &mut Run, mut refine: impl FnMut(&mut Run, Point) -> Result<Point>) -> Result<()> {
-    let mut point = first_point(run)?;
+/// over the discrete coordinates, until those steps bring nothing. Where the scaling that `refine` is given
+/// proves far too coarse for its result, it is called again with a finer one.
+pub fn search(
+    run: &mut Run,
+    mut refine: impl FnMut(&mut Run, &UnitBox, Point) -> Result<Point>,
+) -> Result<()> {
+    let (problem, mut point) = (run.problem(), first_point(run)?);
+    let mut unit = UnitBox::for_descent(&problem, &point.x);
     loop {
-        point = refine(run, point)?;
-        if !step_discrete(run, &mut point)? {
+        point = refine(run, &unit, point)?;
+        if !unit.zoom(&problem, &point.x) && !step_discrete(run, &mut point)? {
             return Ok(());
         }
     }
@@ -23,7 +30,7 @@ pub fn search(run: &mut Run, mut refine: impl FnMut(&mut Run, Point) -> Result<P
 /// first batch of points, drawn near it and far from it, that holds one with a result.
 pub fn first_point(run: &mut Run) -> Result<Point> {
     let (problem, mut rng, mut results) = (run.problem(), run.rng(), Results::default());
-    let (size, unit) = (problem.dimension(), UnitBox::new(&problem));
+    let (size, unit) = (problem.dimension(), UnitBox::of_plausible_ranges(&problem));
     let mut points = problem.starts.concat();
     if points.is_empty() {
         points.resize(size, 0.0);
@@ -31,7 +38,7 @@ pub fn first_point(run: &mut Run) -> Result<Point> {
     }
     let mut centre = best_of(run, &points, &mut results)?;
 
-    let bounded = (0..size).all(|coordinate| problem.width(coordinate).is_finite());
+    let bounded = (0..size).all(|coordinate| !is_endless(&problem, coordinate));
     points.resize(size * problem.batch.unwrap_or(0).max(RESCUE_BATCH), 0.0);
     while !centre.score.is_valid() {
         for (index, x) in points.chunks_mut(size).enumerate() {
@@ -60,9 +67,19 @@ pub fn step_discrete(run: &mut Run, point: &mut Point) -> Result<bool> {
     let (problem, mut results) = (run.problem(), Results::default());
     let (mut stride, mut moved) = (1.0, false);
     loop {
-        let neighbours = neighbours(&problem, &point.x, stride);
-        let best = (!neighbours.is_empty()).then(|| best_of(run, &neighbours, &mut results)).transpose()?;
-        match best.filter(|best| best.score.is_valid() && best.score.beats(point.score)) {
+        let mut best: Option<Point> = None;
+        for moves in moves(&problem, &point.x, stride).chunks((BATCH_NUMBERS / point.x.len()).max(1)) {
+            let mut points = point.x.repeat(moves.len());
+            points
+                .chunks_mut(point.x.len())
+                .zip(moves)
+                .for_each(|(x, &(coordinate, value))| x[coordinate] = value);
+            let found = best_of(run, &points, &mut results)?;
+            if found.score.is_valid() && best.as_ref().is_none_or(|best| found.score.beats(best.score)) {
+                best = Some(found);
+            }
+        }
+        match best.filter(|best| best.score.beats(point.score)) {
             Some(better) => (*point, stride, moved) = (better, f64::min(stride * 2.0, f64::MAX), true),
             None if stride > 1.0 => stride = f64::max((stride / 4.0).floor(), 1.0),
             None => return Ok(moved),
@@ -70,9 +87,9 @@ pub fn step_discrete(run: &mut Run, point: &mut Point) -> Result<bool> {
     }
 }
 
-/// The points `stride` from `x` in one ordered coordinate, and at stride 1 each other choice.
-fn neighbours(problem: &Problem, x: &[f64], stride: f64) -> Vec<f64> {
-    let mut points = Vec::new();
+/// Each coordinate with its new values: those `stride` away if it is ordered, and at stride 1 each other choice.
+fn moves(problem: &Problem, x: &[f64], stride: f64) -> Vec<(usize, f64)> {
+    let mut moves = Vec::new();
     for (coordinate, &value) in x.iter().enumerate() {
         let (lower, upper) = (problem.lower[coordinate], problem.upper[coordinate]);
         let others = match problem.kinds[coordinate] {
@@ -80,13 +97,9 @@ fn neighbours(problem: &Problem, x: &[f64], stride: f64) -> Vec<f64> {
             Kind::Choice if stride == 1.0 => (lower as usize..=upper as usize).map(|it| it as f64).collect(),
             _ => continue,
         };
-        for other in others.into_iter().filter(|&other| other != value) {
-            let offset = points.len();
-            points.extend_from_slice(x);
-            points[offset + coordinate] = other;
-        }
+        moves.extend(others.into_iter().filter(|&other| other != value).map(|other| (coordinate, other)));
     }
-    points
+    moves
 }
 
 /// Evaluates one or more points, and returns the best; one with a result if there is any.

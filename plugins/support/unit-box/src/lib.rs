@@ -4,8 +4,10 @@
 //! the units and offsets of the user's variables.
 
 mod sample;
+mod zoom;
 
 pub use sample::is_endless;
+pub use zoom::span;
 
 use optiplug_sdk::Problem;
 

@@ -48,6 +48,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use execute::Status;
 pub use halt::Stop;
 pub use run::{Best, Failure, Feasibility, Margin, Options, Outcome, Progress, ReportedPoint, Run, Values};
+pub use search::Warning;
 pub use study::Study;
 
 /// Property tests run from a fixed seed, so that a failure in CI is the same failure here.

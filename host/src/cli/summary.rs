@@ -73,6 +73,7 @@ pub fn closing(outcome: &Outcome, problem: &Problem) -> String {
             failure.message.replace('\n', "\n  ")
         ));
     }
+    parts.extend(outcome.warnings.iter().map(|warning| format!("Warning: {}.\n", warning.message)));
     let spent = format!(
         "{} ({} failed) and {}",
         counted(outcome.evaluations, "evaluation"),
@@ -158,7 +159,7 @@ pub fn point(best: &Best, problem: &Problem) -> String {
     let constraints = margins.into_iter().map(|margin| {
         let verdict = match margin.violation {
             violation if violation > 0.0 => format!("VIOLATED by {}", number(violation)),
-            _ if margin.margin < 0.0 => "within its tolerance".to_owned(),
+            _ if margin.margin < 0.0 => format!("within its tolerance of {}", number(margin.tolerance)),
             _ => String::new(),
         };
         [margin.name.clone(), format!("margin {}", number(margin.margin)), verdict]

@@ -8,7 +8,9 @@
 
 use super::{Clock, Context};
 use crate::execute::{Board, Status, copy_row};
-use crate::journal::{Block, Entry, Evaluation, LogLine, Purpose, Reading, RunFile, State, Time, Writer};
+use crate::journal::{
+    Block, Entry, Evaluation, HOST, LogLine, Purpose, Reading, RunFile, State, Time, Writer,
+};
 use crate::study::Record;
 use crate::{Result, limits};
 use optiplug_sdk::Score;
@@ -231,15 +233,17 @@ impl Ledger {
         self.block.readings.push(reading);
     }
 
-    /// Keeps a log line in the run file.
+    /// Keeps a log line in the run file. Of the algorithms' lines only so many are kept, and a last one says so.
     pub fn note(&mut self, evaluation: u64, source: &str, message: &str) {
-        self.logged += 1;
-        if self.logged <= limits::REPORTED {
+        self.logged += usize::from(source != HOST);
+        if source == HOST || self.logged <= limits::REPORTED {
             self.block.log.push(LogLine {
                 evaluation,
                 source: source.to_owned(),
                 message: crate::text::cut(message, limits::MESSAGE_BYTES).to_owned(),
             });
+        } else if self.logged == limits::REPORTED + 1 {
+            self.note(evaluation, HOST, &format!("only the first {} log lines are kept", limits::REPORTED));
         }
     }
 

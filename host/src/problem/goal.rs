@@ -1,7 +1,8 @@
 //! Joins what the model, the constraint plugins and the study say of outputs into one objective and
 //! one list of constraints.
 
-use super::{Constraint, Objective, Problem, Variable, element_names, vector_of};
+use super::tolerance::{self, Sizes};
+use super::{Basis, Constraint, Objective, Problem, Variable, element_names, vector_of};
 use crate::Result;
 use crate::plugin::{Description, Output, Role};
 use crate::study::{ConstraintEntry, Key, ObjectiveEntry, Study};
@@ -9,8 +10,6 @@ use crate::text::{self, number};
 use optiplug_expr::{Comparison, Names, Program, Relation};
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
-
-const EQUALITY_TOLERANCE: f64 = 1e-4;
 
 /// Coefficients by variable, and a constant.
 pub type Linear = (Vec<(usize, f64)>, f64);
@@ -253,12 +252,12 @@ impl<'a> Goal<'a> {
         })
     }
 
-    /// The finished problem.
+    /// The finished problem. A run that is being resumed keeps the default tolerances that it has `recorded`.
     pub fn problem(
         &self,
         objective: Option<&ObjectiveEntry>,
         noisy: bool,
-        _recorded: Option<&Problem>,
+        recorded: Option<&Problem>,
     ) -> Result<Problem> {
         let objective = match objective {
             Some(entry) => self.objective(entry)?,
@@ -266,12 +265,27 @@ impl<'a> Goal<'a> {
         };
         let limited =
             self.constraints.iter().filter(|draft| draft.limits.0.is_finite() || draft.limits.1.is_finite());
+        let sizes = Sizes {
+            variables: &self.variables,
+            linear: &self.linear,
+            formulas: self.formulas.iter().map(|formula| (formula.output, formula)).collect(),
+        };
+        let mut constraints: Vec<Constraint> = limited.map(|draft| self.constraint(draft, &sizes)).collect();
+        match recorded {
+            Some(recorded) => {
+                let pairs = constraints.iter_mut().zip(&recorded.constraints);
+                for (constraint, before) in pairs.filter(|pair| pair.0.basis != Basis::Chosen) {
+                    constraint.tolerance = before.tolerance;
+                }
+            }
+            None => tolerance::announce(&constraints),
+        }
         Ok(Problem {
             variables: self.variables.clone(),
             outputs: self.outputs.clone(),
             model_outputs: self.model.output_count(),
             objective,
-            constraints: limited.map(|draft| self.constraint(draft)).collect(),
+            constraints,
             noisy,
         })
     }
@@ -325,7 +339,7 @@ impl<'a> Goal<'a> {
         Ok(ObjectiveEntry { key, maximize: candidates[0].role == Role::Maximize, largest, outputs })
     }
 
-    fn constraint(&self, draft: &Draft) -> Constraint {
+    fn constraint(&self, draft: &Draft, sizes: &Sizes) -> Constraint {
         let ((min, max), output) = (draft.limits, &self.outputs[draft.output]);
         let name = draft.formula.clone().unwrap_or_else(|| match (min.is_finite(), max.is_finite()) {
             _ if min == max => format!("{output} == {}", number(max)),
@@ -333,7 +347,18 @@ impl<'a> Goal<'a> {
             (true, false) => format!("{output} >= {}", number(min)),
             (false, _) => format!("{output} <= {}", number(max)),
         });
-        let tolerance = draft.tolerance.unwrap_or(if min == max { EQUALITY_TOLERANCE } else { 0.0 });
-        Constraint { name, output: draft.output, min, max, tolerance, free: draft.free, hard: draft.hard }
+        let by_default = min == max && draft.tolerance.is_none();
+        let basis = if by_default { sizes.basis(draft.output, max) } else { Basis::Chosen };
+        let tolerance = draft.tolerance.unwrap_or(basis.default_tolerance());
+        Constraint {
+            name,
+            output: draft.output,
+            min,
+            max,
+            tolerance,
+            free: draft.free,
+            hard: draft.hard,
+            basis,
+        }
     }
 }

@@ -8,12 +8,14 @@ mod goal;
 mod judge;
 mod narrow;
 mod space;
+mod tolerance;
 mod variable;
 
 pub use goal::{Formula, Goal, Linear};
 pub use judge::{Condition, Judge};
 pub use narrow::{narrowed, offered};
 pub use space::Space;
+pub use tolerance::{Basis, SWALLOWING};
 pub use variable::{Variable, VariableKind, element_names, vector_of};
 
 use crate::text::real;
@@ -43,7 +45,7 @@ pub struct Objective {
 }
 
 /// Limits on one output. Equal limits make an equality.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Constraint {
     /// The formula, or the output with its limits.
     pub name: String,
@@ -56,6 +58,18 @@ pub struct Constraint {
     /// Whether its value is known without a call of the model.
     pub free: bool,
     pub hard: bool,
+    /// Known only to a live run.
+    #[serde(skip)]
+    pub basis: Basis,
+}
+
+/// How the tolerance came about makes no difference to a problem.
+impl PartialEq for Constraint {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { name, output, min, max, tolerance, free, hard, basis: _ } = self;
+        (name, *output, *min, *max, *tolerance, *free, *hard)
+            == (&other.name, other.output, other.min, other.max, other.tolerance, other.free, other.hard)
+    }
 }
 
 impl Problem {

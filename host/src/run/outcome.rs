@@ -5,7 +5,7 @@ use crate::halt::Stop;
 use crate::journal::{Header, RunFile};
 use crate::pipeline::Tally;
 use crate::problem::{Judge, Problem, VariableKind};
-use crate::search::{Driver, Reported};
+use crate::search::{Driver, Findings, Reported, Warning, near_miss};
 use crate::{Error, ErrorKind, Result, limits};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -39,6 +39,9 @@ pub struct Outcome {
     pub first_failure: Option<Failure>,
     /// What went wrong, if `stop` is [`Stop::Error`].
     pub error: Option<String>,
+    /// Reasons not to take the answer at its face value.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
     /// The algorithm's own lists of points, such as `extrema`, each best first.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub reported: BTreeMap<String, Vec<ReportedPoint>>,
@@ -98,6 +101,13 @@ pub struct Margin {
     pub margin: f64,
     /// The distance beyond limit and tolerance.
     pub violation: f64,
+    /// The distance beyond the limit that still counts as met. The JSON leaves out a tolerance of 0.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub tolerance: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 /// An evaluation that gave no result.
@@ -180,6 +190,7 @@ impl Best {
                 value,
                 margin: finite(constraint.margin(value)),
                 violation: finite(constraint.violation(value)),
+                tolerance: finite(constraint.tolerance),
             }
         };
         Self {
@@ -214,6 +225,11 @@ impl Outcome {
             message: failure.message.clone(),
             variables: Values::variables(problem, &failure.x),
         });
+        let findings =
+            driver.zip(stop).map(|(driver, stop)| driver.doubts.findings(problem, stop, tally.state.last));
+        let Findings { mut warnings, unconverged } = findings.unwrap_or_default();
+        warnings.extend(best.as_ref().filter(|_| stop.is_some()).and_then(|best| near_miss(problem, best)));
+        let stop = stop.map(|stop| if unconverged && stop == Stop::Converged { Stop::Stall } else { stop });
         Self {
             status: match &best {
                 Some(best) if best.violation == 0.0 => Feasibility::Feasible,
@@ -235,6 +251,7 @@ impl Outcome {
                 )
             }),
             first_failure,
+            warnings,
             reported: lists(problem, driver.map_or(&[], |driver| &driver.reported)),
             run_file: None,
             error_kind: None,
@@ -244,9 +261,14 @@ impl Outcome {
     /// What a run file holds: its result, or how far a running or killed run has come.
     pub(crate) fn read(file: &RunFile) -> Result<Self> {
         let stop = (!file.is_running()).then_some(Stop::Interrupted);
-        let outcome = file
+        let mut outcome = file
             .result()?
             .map_or_else(|| Ok(Self::new(file.header(), &Tally::read(file)?, stop, None)), Ok::<_, Error>)?;
+        // The earliest run files hold the tolerances in their problem only.
+        let margins = outcome.best.iter_mut().flat_map(|best| &mut best.constraints);
+        for (margin, constraint) in margins.zip(&file.header().problem.constraints) {
+            margin.tolerance = constraint.tolerance.min(f64::MAX);
+        }
         Ok(Self { run_file: Some(file.path().to_owned()), ..outcome })
     }
 

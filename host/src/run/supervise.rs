@@ -39,7 +39,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
     let monitor = Monitor::new(&context, &settings, header.workers, assembly.workers_chosen, &tally);
     let pipeline = assembly.pipeline(tally, journal)?;
     let (ledger, clock) = (pipeline.ledger.clone(), pipeline.budget.clock.clone());
-    let driver = Mutex::new(Some(Driver::new(pipeline)));
+    let driver = Mutex::new(Some(Driver::new(pipeline, header.starts.first().map(Vec::as_slice))));
     let search = Arc::new(Search {
         driver,
         context: context.clone(),
@@ -83,6 +83,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
             best: earlier.best,
             reported: earlier.reported,
             rejected: earlier.rejected,
+            warnings: earlier.warnings,
             ..outcome
         };
     }
@@ -94,6 +95,7 @@ pub fn execute(run: Run, watch: impl FnMut(&Progress)) -> Result<Outcome> {
         search.run_file.iter().for_each(|path| _ = std::fs::remove_file(path));
         return Err(error);
     }
+    outcome.warnings.iter().for_each(|warning| tracing::warn!("{}", warning.message));
     outcome.with_error(stored.err().as_ref()).run_file = name;
     Ok(outcome)
 }

@@ -1,5 +1,6 @@
 //! Takes the batches of the innermost algorithm down the pipeline, and decides when it must stop.
 
+use super::doubts::Doubts;
 use super::frame::{Found, Frame, Part};
 use super::noise::{Repeats, mean_at_answer};
 use super::{Facts, Mean, View};
@@ -43,6 +44,7 @@ pub struct Driver {
     pub pipeline: Pipeline,
     pub reported: Vec<Reported>,
     pub mean: Option<Mean>,
+    pub doubts: Doubts,
     pub(super) context: Arc<Context>,
     /// The running algorithms, outermost first.
     frames: Vec<Frame>,
@@ -56,7 +58,8 @@ pub struct Driver {
 }
 
 impl Driver {
-    pub fn new(pipeline: Pipeline) -> Self {
+    /// `start` is the run's first start point, in the user's variables.
+    pub fn new(pipeline: Pipeline, start: Option<&[f64]>) -> Self {
         let context = pipeline.context.clone();
         let frames = vec![Frame::outermost(&context.space, context.seed, 0)];
         Self {
@@ -65,6 +68,7 @@ impl Driver {
             pipeline,
             reported: Vec::new(),
             mean: None,
+            doubts: Doubts::new(&context.problem, start),
             context,
             frames,
             stop: None,
@@ -185,8 +189,11 @@ impl Driver {
     ) -> bool {
         self.try_target();
         let (before, limit) = (self.pipeline.budget.spent, self.frame().limit);
-        let complete =
-            self.in_slices(count, own, each, |pipeline, slice| pipeline.evaluate(slice, purpose, limit));
+        let complete = self.in_slices(count, own, each, |pipeline, doubts, slice| {
+            pipeline.evaluate(slice, purpose, limit)?;
+            doubts.observe(&pipeline.context.problem, &pipeline.sheet);
+            Ok(())
+        });
         match self.pipeline.budget.spent - before {
             0 => self.add_idle(IDLE_POINT * count.max(1) as u64),
             _ => {
@@ -210,7 +217,7 @@ impl Driver {
             Verdict::Rejected => each(point, Answer { score: context.judge.free_score(answer.y), ..answer }),
             _ => each(point, answer),
         };
-        let complete = self.in_slices(count, own, scored, |pipeline, slice| Ok(pipeline.admit(slice)?));
+        let complete = self.in_slices(count, own, scored, |pipeline, _, slice| Ok(pipeline.admit(slice)?));
         self.add_idle(IDLE_TEST * count.max(1) as u64);
         complete
     }
@@ -221,7 +228,7 @@ impl Driver {
         count: usize,
         own: &[f64],
         mut each: impl FnMut(usize, Answer),
-        mut stages: impl FnMut(&mut Pipeline, Slice) -> Result<(), Break>,
+        mut stages: impl FnMut(&mut Pipeline, &mut Doubts, Slice) -> Result<(), Break>,
     ) -> bool {
         let (size, capacity, depth) = (self.frame().free.len(), self.pipeline.capacity(), self.depth());
         let (mut done, mut complete) = (0, !self.is_stopped());
@@ -235,6 +242,7 @@ impl Driver {
             }
             if let Err(cause) = stages(
                 &mut self.pipeline,
+                &mut self.doubts,
                 Slice { count: length, z, lower: &frame.lower, upper: &frame.upper },
             ) {
                 match cause {
@@ -315,10 +323,14 @@ impl Driver {
     /// Adds a point in the innermost frame's coordinates to a list in the result.
     pub(super) fn report(&mut self, own: &[f64], mut reported: Reported) {
         let (space, frame) = (&self.context.space, self.frame());
-        if let Some(z) = frame.whole(space, own).filter(|_| self.reported.len() < limits::REPORTED) {
-            reported.x.resize(self.context.problem.variables.len(), 0.0);
-            space.admit(&z, &frame.lower, &frame.upper, &mut reported.x);
-            self.reported.push(reported);
+        match frame.whole(space, own) {
+            None => self.doubts.proposals.listed_without_value += 1,
+            Some(_) if self.reported.len() >= limits::REPORTED => self.doubts.proposals.past_limit += 1,
+            Some(z) => {
+                reported.x.resize(self.context.problem.variables.len(), 0.0);
+                space.admit(&z, &frame.lower, &frame.upper, &mut reported.x);
+                self.reported.push(reported);
+            }
         }
     }
 

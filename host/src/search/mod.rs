@@ -6,12 +6,14 @@
 mod algorithms;
 mod bridge;
 mod differences;
+mod doubts;
 mod driver;
 mod frame;
 mod noise;
 mod view;
 
 pub use algorithms::Algorithms;
+pub use doubts::{Findings, Warning, near_miss};
 pub use driver::{Driver, Reported};
 pub use noise::Mean;
 pub use view::{Facts, View};
@@ -75,7 +77,7 @@ impl Search {
             match self.with_driver(Driver::conclude).unwrap_or(Ok(Stop::Interrupted)) {
                 Ok(stop) => return Ok(stop),
                 Err(number) => self.warn(&format!(
-                    "the algorithm no longer proposes what it did at evaluation {number} (as after a change of algorithm, parameter or processor); \
+                    "the algorithm no longer proposes what it did at evaluation {number} (as after a change of its version or parameters); \
                      every recorded evaluation is kept and counted, and the run goes on from the best of them"
                 )),
             }

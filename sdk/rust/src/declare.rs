@@ -203,7 +203,8 @@ impl Output {
         Self { size: Some(size), ..self }
     }
 
-    /// Allows this distance beyond the limits. The default is 0, or 1e-4 for an equality.
+    /// Allows this distance beyond the limits. The default is 0, or for an equality 1e-4, and less
+    /// if its target or range is below 0.01.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }

@@ -79,6 +79,7 @@ pub fn page(path: &Path) -> Result<Page> {
         "status": outcome.status,
         "reason": outcome.stop.map(summary::reason),
         "error": outcome.error,
+        "warnings": outcome.warnings,
         "evaluations": outcome.evaluations,
         "last": state.last,
         "failed": outcome.failed,

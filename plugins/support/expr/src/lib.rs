@@ -24,7 +24,7 @@ mod program;
 
 pub use error::Error;
 pub use names::Names;
-pub use program::{Comparison, Draw, Program, Relation};
+pub use program::{Comparison, Draw, Part, Program, Relation, unless_cancelled};
 
 /// The most characters in one formula.
 pub const MAX_LENGTH: usize = 1_000_000;

@@ -108,6 +108,35 @@ impl Program {
         self.code.iter().any(|step| matches!(step, Instruction::Draw(_)))
     }
 
+    /// The constant that the formula adds to what varies, such as -3 in `2 * (x * y - 1) - 1`. A slot
+    /// counts as the [`Part`] that `slot` gives for it.
+    pub fn offset(&self, slot: impl Fn(usize) -> Part) -> f64 {
+        let (mut constants, mut varies) = (Vec::<f64>::new(), Vec::<bool>::new());
+        for step in &self.code {
+            let moves = |register: Register| varies[register as usize];
+            let value = || step.run(&constants, &[], &mut |_| f64::NAN);
+            let part = match *step {
+                Instruction::Load(index) => slot(index),
+                Instruction::Add(a, b) | Instruction::Subtract(a, b) => {
+                    let constant = unless_cancelled(value(), constants[a as usize]);
+                    Part { constant, varies: moves(a) || moves(b) }
+                }
+                Instruction::Multiply(a, b) if !(moves(a) && moves(b)) => {
+                    Part { constant: value(), varies: moves(a) || moves(b) }
+                }
+                Instruction::Divide(a, b) if !moves(b) => Part { constant: value(), varies: moves(a) },
+                Instruction::Constant(constant) => Part::fixed(constant),
+                Instruction::Unary(_, a) if !moves(a) => Part::fixed(value()),
+                Instruction::Binary(_, a, b) if !(moves(a) || moves(b)) => Part::fixed(value()),
+                Instruction::Select(c, a, b) if !(moves(c) || moves(a) || moves(b)) => Part::fixed(value()),
+                _ => Part::VARYING,
+            };
+            constants.push(part.constant);
+            varies.push(part.varies);
+        }
+        constants[self.result]
+    }
+
     /// If the formula is linear as written: its non-zero coefficients in the order of their slots, and its
     /// constant.
     pub fn linear(&self) -> Option<(Vec<(usize, f64)>, f64)> {
@@ -162,6 +191,30 @@ impl Program {
         terms.sort_unstable_by_key(|term| term.0);
         (offset.is_finite() && terms.iter().all(|term| term.1.is_finite())).then_some((terms, offset))
     }
+}
+
+/// A value as a constant, plus perhaps something that varies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Part {
+    /// The constant.
+    pub constant: f64,
+    /// Whether anything is added to it.
+    pub varies: bool,
+}
+
+impl Part {
+    /// A value of which nothing is known.
+    pub const VARYING: Self = Self { constant: 0.0, varies: true };
+
+    /// A value that is known in full.
+    pub fn fixed(constant: f64) -> Self {
+        Self { constant, varies: false }
+    }
+}
+
+/// `sum`, or 0 if it is only what rounding has left of `term`, as in `0.1 + 0.2 - 0.3`.
+pub fn unless_cancelled(sum: f64, term: f64) -> f64 {
+    if sum.abs() <= 64.0 * f64::EPSILON * term.abs() { 0.0 } else { sum }
 }
 
 /// How the two sides of a [`Comparison`] must stand to each other.

@@ -56,6 +56,7 @@ function runHeader(data) {
       !answer && ` ${lack}`,
     ),
     data.error && element("pre", data.error),
+    ...data.warnings.map(({ message }) => element("p.warning", tag("warning", true), ` ${message}.`)),
     data.changes.length > 0 && note("It was resumed with changes, which are listed at the end of this page."),
     data.rejected > 0 &&
       note(

@@ -104,7 +104,7 @@ typedef struct optiplug_output {
     uint32_t role;
     size_t size;         /* 0: a scalar; n: the vector name[0] .. name[n-1] */
     double lower, upper; /* CONSTRAINED; equal limits make an equality */
-    double tolerance;    /* CONSTRAINED; negative: 0, or 1e-4 for an equality */
+    double tolerance;    /* CONSTRAINED; negative: 0, or at most 1e-4 for an equality */
 } optiplug_output;
 
 /* Flags of a model or constraint. */

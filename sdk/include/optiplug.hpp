@@ -137,7 +137,7 @@ class Output {
 
     /// Makes it a vector of `elements`.
     Output &size(size_t elements) { return size_ = elements, *this; }
-    /// Allows this distance beyond the limits. The default is 0, or 1e-4 for an equality.
+    /// Allows this distance beyond the limits. The default is 0, or at most 1e-4 for an equality.
     Output &tolerance(double distance) { return raw_.tolerance = distance, *this; }
     /// Promises to fill `Call::gradient` for this output when asked.
     Output &with_gradient() { return gradient_ = true, *this; }

@@ -233,6 +233,9 @@ fn inspect_and_check_build_each_plugin_as_its_study_says() {
         listed.as_array().unwrap().iter().map(|plugin| plugin["kind"].as_str().unwrap()).collect();
     assert_eq!(kinds, ["model", "constraint", "algorithm"]);
     scratch.line("inspect study.toml --set model.params.nothing=1").exits(2).says(&["nothing"]);
+    scratch
+        .line("compare study.toml --algorithms de,./algorithm.c --seeds 1 --set budget.evaluations=200")
+        .success();
     let checked = scratch.line("check study.toml --points 2 --json").json();
     assert_eq!(checked["plugins"].as_array().unwrap().len(), 3);
     assert!(

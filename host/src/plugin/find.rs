@@ -49,6 +49,15 @@ pub fn as_path<'a>(word: &'a str, folder: &Path) -> Option<(PathBuf, Option<&'a 
         .then(|| (folder.join(file).components().collect(), name))
 }
 
+/// Whether `word` plainly names a library or a bundled plugin, which no build key can concern.
+pub fn is_ready_made(word: &str) -> bool {
+    match as_path(word, Path::new("")) {
+        Some((file, _)) => Language::of(&file).is_none(),
+        None => plugins_in(&Source::default())
+            .is_ok_and(|all| all.iter().any(|plugin| plugin.identity().name == word)),
+    }
+}
+
 fn split_name(word: &str) -> Option<(&str, Option<&str>)> {
     word.rsplit_once(':').filter(|(_, name)| !name.contains('/')).map(|(file, name)| (file, Some(name)))
 }

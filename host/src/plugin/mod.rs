@@ -18,7 +18,7 @@ pub use describe::{Instance, Request};
 pub use description::{Description, Identity, Kind, Output, Param, Refusal, Role};
 pub use draft::Draft;
 pub use files::file_hash;
-pub use find::{Finder, Found, Source, as_path};
+pub use find::{Finder, Found, Source, as_path, is_ready_made};
 pub use library::{FloatMode, Plugin, plugins_in};
 #[cfg(feature = "mpi")]
 pub use record::Difference;

@@ -99,7 +99,8 @@ impl PluginRecord {
     /// its files lie does not count.
     pub fn difference<'a>(&'a self, now: &'a Self, folder: &Path) -> Option<Difference<'a>> {
         let (Some(before), Some(after)) = (&self.setting, &now.setting) else {
-            return self.difference_from_files_alone(now, folder).map(Difference::File);
+            let [plain, other] = if self.setting.is_none() { [self, now] } else { [now, self] };
+            return plain.difference_from_files_alone(other, folder).map(Difference::File);
         };
         if let Some((name, before, now)) = before.tools.environment.difference(&after.tools.environment) {
             return Some(Difference::Variable { name, before, now });

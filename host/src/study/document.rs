@@ -106,6 +106,13 @@ impl Document {
         done.map_err(|message| self.error(key, message))
     }
 
+    /// Removes keys from a section, if it has them.
+    pub fn remove_from(&mut self, section: &str, names: &[&str]) {
+        if let Some(table) = self.table.get_mut(section).and_then(Value::as_table_mut) {
+            table.retain(|name, _| !names.contains(&name));
+        }
+    }
+
     /// An error that names the file, the line and the key, and quotes the line.
     pub fn error(&self, key: &Key, message: impl Display) -> Error {
         let origin =

@@ -79,6 +79,10 @@ impl Study {
         if key == Key::parse("algorithm.plugin") && self.algorithm_name() != value.as_str() {
             let params = Key::parse("algorithm.params");
             self.document.set(&params, Table::new().into(), origin)?;
+            let word = value.as_str().and_then(|text| PluginUse::split(text).ok());
+            if word.is_some_and(|(word, _)| crate::plugin::is_ready_made(word)) {
+                self.document.remove_from("algorithm", &BuildKeys::NAMES);
+            }
         }
         self.document.set(&key, value, origin)
     }

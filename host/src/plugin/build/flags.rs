@@ -1,7 +1,6 @@
 //! Finds the paths among a user's flags. The tools run in a scratch folder, where a relative path
 //! would mean nothing: in the study's, a stale module file would come before the one just built.
 
-use crate::text;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
@@ -67,9 +66,10 @@ pub fn parse(words: &[String], base: &Path) -> Vec<Flag> {
             words.pop_front();
         } else if let Some(file) = response
             && let Ok(content) = std::fs::read_to_string(&file)
+            && let Some(further) = shlex::split(&content.replace('\r', ""))
         {
             responses += 1;
-            words = single_words(&text::flag_words(&content)).into_iter().chain(words).collect();
+            words = single_words(&further).into_iter().chain(words).collect();
             flags.push(Flag::Response(file));
         } else if !LISTING_OPTIONS.contains(&word.as_str()) {
             let (option, name) = word.split_at(value_start(&word));
@@ -157,11 +157,12 @@ pub fn run_path(folder: &Path) -> Flag {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::text;
 
     #[test]
     fn paths_are_anchored_and_nothing_else_is() {
         let folder = tempfile::tempdir().unwrap();
-        for (name, content) in [("a.a", ""), ("x.map", ""), ("solver", ""), ("more", "-I 'b c' -DB")] {
+        for (name, content) in [("a.a", ""), ("x.map", ""), ("solver", ""), ("more", "-I 'b c'\r\n-DB\r\n")] {
             std::fs::write(folder.path().join(name), content).unwrap();
         }
         for (line, expected) in [

@@ -25,7 +25,7 @@ impl Plan {
     /// An empty plan for the problem of `setup`.
     pub fn new(setup: &Setup) -> Self {
         let problem = setup.problem();
-        let count = |of: fn(&Problem) -> usize| problem.as_ref().map_or(0, |problem| of(problem)) as f64;
+        let count = |of: fn(&Problem) -> usize| problem.as_ref().map_or(0, of) as f64;
         Self {
             variables: count(Problem::dimension),
             values: count(Problem::value_count),

@@ -6,6 +6,10 @@ use std::sync::LazyLock;
 
 /// The bytes to reckon with if the system does not tell.
 const UNKNOWN: f64 = 64e9;
+/// A limit on the process also counts what the host has only reserved, above all for stacks. Small problems are
+/// let through however low it is.
+const STACKS: f64 = 4e8;
+const LEAST: f64 = 2e7;
 
 /// The least, in bytes, of the machine's memory, the limits of the control group (a job or a container) and
 /// those of the process. What is free at the moment does not count, so that a study is judged alike each time.
@@ -14,7 +18,8 @@ pub fn memory() -> f64 {
         let read = |path| read_to_string(path).unwrap_or_default();
         let installed = number_after(&read("/proc/meminfo"), "MemTotal:").map_or(UNKNOWN, |kib| 1024.0 * kib);
         let limits = read("/proc/self/limits");
-        let process = ["Max address space", "Max data size"].map(|name| number_after(&limits, name));
+        let process = ["Max address space", "Max data size"]
+            .map(|name| Some((number_after(&limits, name)? - STACKS).max(LEAST)));
         let group = group_limit(&read("/proc/self/cgroup"), Path::new("/sys/fs/cgroup"));
         process.into_iter().chain([group]).flatten().fold(installed, f64::min)
     });

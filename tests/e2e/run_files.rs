@@ -429,7 +429,9 @@ fn readers_get_a_consistent_view_of_a_run_at_full_speed() {
 fn file_systems_without_locks_shared_memory_or_hard_links_work() {
     let survive_a_kill = |traits| {
         let site = Site::new();
-        let running = site.begin("node1", traits, RUN);
+        // The model is compiled into a cache on the same file system.
+        let running = Running::start(site.on("node1", traits, RUN).env("XDG_CACHE_HOME", site.path("cache")));
+        site.grows();
         site.ask("node1", traits, "show runs/a.db").success().says(&["Still running"]);
         site.ask("node1", traits, RESUME).exits(2).says(&["in use by another"]);
         site.ask("node1", traits, RUN).exits(2).says(&["never overwritten"]);

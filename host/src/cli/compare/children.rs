@@ -74,6 +74,7 @@ fn command(job: &Job, plan: &Plan, arguments: &CompareArgs, global: &Global) -> 
     // This path stays valid even if the command is updated during the comparison.
     let mut command = Command::new("/proc/self/exe");
     command.arg0("optiplug");
+    plan.prepare(&mut command);
     let flag = |name: &str, value: &dyn AsRef<std::ffi::OsStr>| {
         let mut flag = std::ffi::OsString::from(format!("--{name}="));
         flag.push(value);

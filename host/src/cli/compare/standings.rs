@@ -91,11 +91,21 @@ pub struct Trial {
     /// The evaluation at which it reached the target.
     pub reached: Option<u64>,
     pub run_file: String,
+    pub warnings: Vec<crate::Warning>,
     /// Its answer, and the way there, as algorithms see them.
     #[serde(skip)]
     score: Score,
     #[serde(skip)]
     pub improvements: Vec<(u64, Score)>,
+}
+
+/// Passes on the first warning of each kind among the runs of one algorithm.
+fn warn_of(algorithm: &str, runs: &[Trial]) {
+    let mut seen = std::collections::HashSet::new();
+    let warnings = runs.iter().flat_map(|run| run.warnings.iter().map(|warning| (run.seed, warning)));
+    for (seed, warning) in warnings.filter(|(_, warning)| seen.insert(&warning.kind)) {
+        tracing::warn!("{algorithm}, seed {seed}: {}", warning.message);
+    }
 }
 
 impl Trial {
@@ -116,6 +126,7 @@ impl Trial {
             seconds: outcome.seconds,
             reached: None,
             run_file: file.path().to_string_lossy().into_owned(),
+            warnings: outcome.warnings.clone(),
             score: best.map_or(Score::WORST, |best| Score {
                 objective: problem.objective.signed(best.objective),
                 violation: best.violation,
@@ -213,6 +224,7 @@ impl Comparison {
                 }
                 runs.extend(Trial::read(&file, manifest.target)?);
             }
+            warn_of(algorithm, &runs);
             let header = own_first.as_ref().map(|(_, header)| header);
             algorithms.push(Standing::new(algorithm, header, runs, &manifest));
         }

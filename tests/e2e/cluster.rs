@@ -177,7 +177,24 @@ fn a_rank_with_a_cache_of_its_own_compiles_for_itself() {
     let scratch = Scratch::probe("", 50);
     let apart = format!("-n 1 env XDG_CACHE_HOME={}", scratch.path("apart").display());
     Output::of(&mut job(&scratch, &["-n 2", &apart], "run study.toml --mpi")).success();
-    assert_eq!(std::fs::read_dir(scratch.path("apart/optiplug")).unwrap().count(), 1);
+    let libraries = Output::of(scratch.program("find").args(["apart", "-name", "*.so"])).success();
+    assert_eq!(libraries.stdout.lines().count(), 1);
+}
+
+#[test]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
+fn every_rank_builds_with_the_flags_and_the_compiler_of_rank_0() {
+    let scratch = Scratch::probe("", 10);
+    scratch.write("probe.c", format!("#ifndef K\n#error K is needed\n#endif\n{}", scratch.read("probe.c")));
+    let apart = format!("-n 1 env XDG_CACHE_HOME={}", scratch.path("apart").display());
+    let line = "run study.toml --mpi";
+    Output::of(&mut job(&scratch, &["-n 1 env CFLAGS=-DK", "-n 1", &apart], line)).success();
+
+    scratch.write("bin/cc", "#!/bin/sh\nexec gcc -DK \"$@\"\n");
+    Output::of(scratch.program("chmod").args(["+x", "bin/cc"])).success();
+    let other = format!("-n 1 env PATH={}:/usr/bin:/bin", scratch.path("bin").display());
+    let output = Output::of(&mut job(&scratch, &["-n 2 env CFLAGS=-DK", &other], line)).exits(2);
+    assert!(!output.says(&["rank 2 on ", "bin/cc", "differs from that of rank 0"]).stderr.contains("rank 1"));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 //! them. Here srun is only its variables; `tests/slurm/run` tries the real one.
 
 use crate::cluster::job::{as_user, is_of_mpich, job, job_of, mpirun, own_launcher, says_once};
-use optiplug_test_support::{Output, Scratch, binary, project, wait_until};
+use optiplug_test_support::{Output, Running, Scratch, binary, project, wait_until};
 
 /// What srun tells the first of three tasks.
 const STEP: &str = "SLURM_JOB_ID=7 SLURM_NTASKS=3 SLURM_PROCID=0 SLURM_STEP_ID=0 SLURM_STEP_NUM_TASKS=3";
@@ -130,4 +130,28 @@ fn the_warning_of_a_scheduler_interrupts_a_local_run() {
     let output = running.signal("USR1").exits(130).says(&["To go on"]);
     assert_eq!(output.json()["stop"], "interrupted");
     assert_eq!(output.number("/evaluations"), scratch.journal("study.db").rows.len() as f64);
+}
+
+#[test]
+#[cfg_attr(not(has_open_mpi), ignore = "needs Open MPI")]
+fn a_solver_under_mpirun_that_times_out_leaves_no_shared_memory() {
+    let scratch = Scratch::with_study(
+        "budget.evaluations = 1\nexecution.timeout = '10s'\nvariables.x = { min = 0, max = 1 }\n\
+         objective.minimize = 'f'\n[model]\nplugin = 'command'\nparams = { protocol = 'nomad', outputs = ['f'], \
+         run = ['mpiexec.openmpi', '--oversubscribe', '--bind-to', 'none', '-n', '2', './solver'] }",
+    );
+    scratch.write(
+        "solver.c",
+        "#include <mpi.h>\n#include <unistd.h>\nint main(void) { MPI_Init(0, 0); pause(); }",
+    );
+    Output::of(scratch.program("mpicc.openmpi").args(["solver.c", "-o", "solver"])).success();
+    // They are in the scratch folder, which stands in for /dev/shm.
+    let segments = || {
+        let names = std::fs::read_dir(scratch.path("")).unwrap().map(|entry| entry.unwrap().file_name());
+        names.filter(|name| name.to_string_lossy().contains("_segment.")).count()
+    };
+    let running = Running::start(as_user(&scratch, &scratch.path("optiplug")).args(["run", "study.toml"]));
+    wait_until("the solver's ranks share memory", || segments() == 2);
+    running.finish().says(&["within the timeout"]);
+    assert_eq!(segments(), 0);
 }

@@ -123,7 +123,7 @@ pub fn main() -> ExitCode {
         Err(_) if ranks::leaves_errors_to_rank_0(&launch) => return ExitCode::SUCCESS,
         Err(error) => error.exit(),
     };
-    terminal::start_logging(global.verbose);
+    terminal::start_logging(global.verbose, global.quiet);
     let _guard = early_exit::Guard::arm();
     let exit = Out::take().and_then(|mut out| {
         let exit = dispatch(command, &global, &launch, &mut out)?;

@@ -33,8 +33,7 @@ pub fn say(lines: &str) {
 }
 
 /// Sends the library's log to stderr. Lines of progress are shown unless the user wants quiet.
-pub fn start_logging(verbosity: u8) {
-    let quiet = false;
+pub fn start_logging(verbosity: u8, quiet: bool) {
     let level = [Level::WARN, Level::INFO, Level::DEBUG][usize::from(verbosity.min(2))];
     let progress = if quiet { Level::WARN } else { Level::INFO };
     let filter = Targets::new().with_default(level).with_target(crate::plugin::PROGRESS, progress);

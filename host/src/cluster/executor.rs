@@ -96,7 +96,7 @@ impl Ranks {
         }
         let members = gather(&mut watch, demand.halt)?;
         let description =
-            muster::agree(&members, |description| model.hashes(description)).map_err(Error::input)?;
+            muster::agree(&members, |description| model.record(description)).map_err(Error::input)?;
         Ok(Self {
             link,
             watch,

@@ -49,7 +49,7 @@ impl Model {
     }
 
     /// Its identity on this machine, if it describes itself so.
-    pub fn hashes(&self, description: &Description) -> Result<PluginRecord, String> {
+    pub fn record(&self, description: &Description) -> Result<PluginRecord, String> {
         self.record_of(&self.find()?, description)
     }
 

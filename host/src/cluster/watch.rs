@@ -2,15 +2,14 @@
 //! evaluate, to load again or to die, therefore plays no part.
 
 use super::link::Link;
-use crate::Result;
+use crate::execute::Pauses;
+use crate::{Result, os};
 use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 /// How often a waiting rank looks at its clock and its signals.
 pub const GLANCE: Duration = Duration::from_millis(25);
-/// Of a longer gap between two looks at the clock, the rest was spent suspended or at other work.
-const LONGEST_GAP: Duration = Duration::from_millis(250);
 
 /// The limits of the silence after which a rank counts as frozen. The lower one allows for a loaded
 /// machine, and for the seconds that Slurm takes to suspend all of a job.
@@ -25,22 +24,26 @@ pub fn patience(timeout: Option<f64>) -> Duration {
     timeout.unwrap_or(MOST_PATIENCE).clamp(LEAST_PATIENCE, MOST_PATIENCE)
 }
 
-/// A clock that stands still while this process does, so a suspended job wakes with nobody overdue.
+/// A stopwatch that stands still while this process does, so a suspended job wakes with nobody overdue.
 pub struct Awake {
-    elapsed: Duration,
-    looked: Instant,
+    started: u64,
+    pauses: Pauses,
 }
 
 impl Awake {
     pub fn start() -> Self {
-        Self { elapsed: Duration::ZERO, looked: Instant::now() }
+        Self { started: os::nanos(), pauses: Pauses::new() }
     }
 
-    /// The time since the start.
+    /// The time since the start. It must be looked at about once in a [`GLANCE`].
     pub fn look(&mut self) -> Duration {
-        let before = std::mem::replace(&mut self.looked, Instant::now());
-        self.elapsed += (self.looked - before).min(LONGEST_GAP);
-        self.elapsed
+        self.pauses.look();
+        self.since(self.started)
+    }
+
+    /// The time from a reading of [`os::nanos`] to the latest look.
+    fn since(&self, then: u64) -> Duration {
+        Duration::from_secs_f64(self.pauses.seconds_since(then))
     }
 }
 
@@ -49,17 +52,24 @@ pub struct Watch {
     link: Link,
     patience: Duration,
     clock: Awake,
+    looked: Instant,
     awaited: BTreeMap<usize, Contact>,
 }
 
 struct Contact {
-    heard: Duration,
+    heard: u64,
     pinged: bool,
+}
+
+impl Contact {
+    fn now() -> Self {
+        Self { heard: os::nanos(), pinged: false }
+    }
 }
 
 impl Watch {
     pub fn new(link: Link, patience: Duration) -> Self {
-        Self { link, patience, clock: Awake::start(), awaited: BTreeMap::new() }
+        Self { link, patience, clock: Awake::start(), looked: Instant::now(), awaited: BTreeMap::new() }
     }
 
     pub fn patience(&self) -> Duration {
@@ -68,12 +78,12 @@ impl Watch {
 
     /// The time spent in [`receive`](Self::receive).
     pub fn elapsed(&self) -> Duration {
-        self.clock.elapsed
+        self.clock.since(self.clock.started)
     }
 
     /// Begins to wait for a rank, unless it is being waited for.
     pub fn expect(&mut self, rank: usize) {
-        self.awaited.entry(rank).or_insert(Contact { heard: self.clock.elapsed, pinged: false });
+        self.awaited.entry(rank).or_insert_with(Contact::now);
     }
 
     pub fn release(&mut self, rank: usize) {
@@ -87,25 +97,26 @@ impl Watch {
 
     /// Those of them that have been silent for longer than `limit`.
     pub fn silent(&self, limit: Duration) -> Vec<usize> {
-        let overdue = self.awaited.iter().filter(|(_, contact)| self.clock.elapsed - contact.heard > limit);
+        let overdue = self.awaited.iter().filter(|(_, contact)| self.clock.since(contact.heard) > limit);
         overdue.map(|(rank, _)| *rank).collect()
     }
 
     /// The next message with its sender, or `None` once in every [`GLANCE`], however many come.
     pub fn receive<T: DeserializeOwned>(&mut self) -> Result<Option<(usize, T)>> {
-        while let Some(left) = GLANCE.checked_sub(self.clock.looked.elapsed())
+        while let Some(left) = GLANCE.checked_sub(self.looked.elapsed())
             && let Some(frame) = self.link.receive(left)?
         {
             if let Some(contact) = self.awaited.get_mut(&frame.sender()) {
-                *contact = Contact { heard: self.clock.elapsed, pinged: false };
+                *contact = Contact::now();
             }
             if let Some(message) = frame.message()? {
                 return Ok(Some((frame.sender(), message)));
             }
         }
-        let now = self.clock.look();
+        self.looked = Instant::now();
+        self.clock.look();
         for (&rank, contact) in &mut self.awaited {
-            if !contact.pinged && now - contact.heard > self.patience / PING_DIVISOR {
+            if !contact.pinged && self.clock.since(contact.heard) > self.patience / PING_DIVISOR {
                 contact.pinged = true;
                 self.link.ping(rank);
             }

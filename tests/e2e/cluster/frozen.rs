@@ -30,12 +30,12 @@ fn assert_journal_is_that_of_a_local_run(scratch: &Scratch) {
 #[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn the_point_of_a_frozen_rank_goes_to_another() {
     // A message of this size does not leave its sender unless the receiver takes it.
-    let scratch = study("size = 5000", 60);
+    let scratch = study("size = 5000", 120);
     let running = working(&scratch, 4, "--set execution.timeout=5s");
     signal_rank(&scratch, 1, "STOP");
     signal_group(&scratch, 3, "STOP");
     let output = running.finish().success().says(&["rank 1 on ", "rank 3 on ", "goes to another rank"]);
-    assert_eq!(output.number("/evaluations"), 60.0);
+    assert_eq!(output.number("/evaluations"), 120.0);
     assert_journal_is_that_of_a_local_run(&scratch);
 }
 
@@ -57,7 +57,7 @@ fn a_rank_that_thaws_works_again_and_its_late_answer_is_dropped() {
 #[test]
 #[cfg_attr(not(feature = "mpi"), ignore = "needs the feature `mpi`")]
 fn neither_a_suspension_nor_a_long_call_is_taken_for_a_frozen_rank() {
-    let scratch = study("", 30);
+    let scratch = study("", 100);
     let running = working(&scratch, 3, "--set execution.timeout=5s");
     (0..3).for_each(|rank| signal_group(&scratch, rank, "STOP"));
     // The timeout is for each point, so this one call may take longer than a rank may be silent.
@@ -102,7 +102,7 @@ fn a_job_ends_when_its_only_worker_freezes_or_one_that_is_loading() {
     wait_until("two ranks and a model have started", || loading.processes().len() == 3);
     signal_group(&loading, 1, "STOP");
 
-    let scratch = study("", 40);
+    let scratch = study("", 80);
     let running = working(&scratch, 2, "--set execution.timeout=5s");
     signal_group(&scratch, 1, "STOP");
     running.finish().exits(3).says(&["no rank has answered for 10"]);

@@ -112,8 +112,8 @@ fn number(file: &Connection, query: &str) -> rusqlite::Result<f64> {
     file.query_row(query, [], |row| row.get(0))
 }
 
-fn send(running: &Running, signal: &str) {
-    Output::of(Command::new("sh").args(["-c", "kill -s $0 $1", signal, &running.id().to_string()])).success();
+fn send(process: u32, signal: &str) {
+    Output::of(Command::new("sh").args(["-c", "kill -s $0 $1", signal, &process.to_string()])).success();
 }
 
 fn released_run(scratch: &Scratch) {
@@ -256,7 +256,7 @@ fn a_silent_writer_is_taken_over_unasked_and_does_no_harm_on_waking() {
     let suspend_and_take_over = |traits, wakes_after_the_end| {
         let site = Site::new();
         let first = site.begin("node1", traits, RUN);
-        send(&first, "STOP");
+        send(first.id(), "STOP");
         let second = site.begin("node2", traits, RESUME);
         let wake = || first.signal("CONT").exits(3).says(&["has been taken over"]);
         if wakes_after_the_end {
@@ -278,10 +278,24 @@ fn a_silent_writer_is_taken_over_unasked_and_does_no_harm_on_waking() {
 }
 
 #[test]
+fn a_signal_ends_the_watch_of_a_silent_writer() {
+    let site = Site::new();
+    site.begin("node1", REMOTE, RUN).signal("KILL");
+    let files = site.files();
+    let mut resume = site.on("node2", REMOTE, RESUME);
+    let mut resume = resume.stderr(Stdio::piped()).spawn().unwrap();
+    // Its first words are the warning that it is watching.
+    resume.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    send(resume.id(), "INT");
+    Output::from(resume.wait_with_output().unwrap()).exits(130).says(&["node1", "no sign of life"]);
+    assert!(site.files() == files);
+}
+
+#[test]
 fn a_suspended_writer_whose_lock_shows_is_taken_over_only_on_request() {
     let site = Site::new();
     let first = site.begin("node1", "network", RUN);
-    send(&first, "STOP");
+    send(first.id(), "STOP");
     site.ask("node2", "network", RESUME).exits(2).says(&["on the host node1", "--take-over"]);
     site.ask("node1", "network", "resume runs/a.db --take-over").exits(2).says(&["in use by another"]);
     let second = site.begin("node2", "network", &format!("{RESUME} --take-over"));

@@ -11,6 +11,7 @@ use std::fmt::{self, Display};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -118,14 +119,15 @@ impl Sighting {
 
     /// Whether the writer was alive. It may take some seconds to be sure that it was not.
     pub fn was_alive(&self) -> bool {
-        self.locked || (self.is_in_doubt && self.stirs_within(SILENT))
+        self.locked || (self.is_in_doubt && self.stirs_within(SILENT, &AtomicBool::new(false)))
     }
 
-    /// Whether the claim changes, or is given up, before the sighting is this old.
-    fn stirs_within(&self, patience: Duration) -> bool {
+    /// Whether the claim changes, or is given up, before the sighting is this old. An interrupt ends the
+    /// watch with the benefit of the doubt.
+    fn stirs_within(&self, patience: Duration, interrupt: &AtomicBool) -> bool {
         loop {
             let is_last_look = self.at.elapsed() > patience;
-            let has_changed = read(&self.files) != self.claim;
+            let has_changed = read(&self.files) != self.claim || interrupt.load(Ordering::Relaxed);
             if has_changed || is_last_look {
                 return has_changed;
             }
@@ -134,16 +136,18 @@ impl Sighting {
     }
 
     /// Waits until it is clear whether the run may be taken from the writer that was seen.
-    fn may_succeed(&self, take_over: bool) -> bool {
+    fn may_succeed(&self, take_over: bool, interrupt: &AtomicBool) -> bool {
         let holder = self.holder();
         if self.locked {
             // A server can keep the lock of a client that has died.
-            return take_over && !holder.is_some_and(|holder| holder.is_here()) && !self.stirs_within(SILENT);
+            return take_over
+                && !holder.is_some_and(|holder| holder.is_here())
+                && !self.stirs_within(SILENT, interrupt);
         }
         if !self.is_in_doubt {
             return true;
         }
-        if self.stirs_within(SILENT) {
+        if self.stirs_within(SILENT, interrupt) {
             return false;
         }
         if !take_over {
@@ -154,7 +158,7 @@ impl Sighting {
                 ABANDONED.as_secs(),
             );
         }
-        take_over || !self.stirs_within(ABANDONED)
+        take_over || !self.stirs_within(ABANDONED, interrupt)
     }
 }
 
@@ -203,9 +207,12 @@ impl Claim {
 
     /// Claims a run file unless its writer is alive. Also tells whether a writer had left its claim or its
     /// lock behind. `file` is the run file.
-    pub fn next(files: &Files, file: &File, take_over: bool) -> Result<(Self, bool)> {
+    pub fn next(files: &Files, file: &File, take_over: bool, interrupt: &AtomicBool) -> Result<(Self, bool)> {
         let seen = Sighting::new(files, file);
-        let is_abandoned = seen.may_succeed(take_over);
+        let is_abandoned = seen.may_succeed(take_over, interrupt);
+        if interrupt.load(Ordering::Relaxed) {
+            return Err(Error::interrupted());
+        }
         // Of several resumes that have seen the same, the lock lets one go first.
         let is_turn = lock::lock(file) != Locking::HeldByAnother || (is_abandoned && seen.locked);
         let claimed = match read(files) {

@@ -12,6 +12,7 @@ use serde::Serialize;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 
 pub struct Store {
     pub(super) database: Database,
@@ -84,13 +85,13 @@ impl Store {
 
     /// Opens a run file to go on with it, unless another process is writing it. With `take_over`,
     /// one on another host is presumed dead unless it shows otherwise.
-    pub fn reopen(path: &Path, take_over: bool) -> Result<(Self, RunFile)> {
+    pub fn reopen(path: &Path, take_over: bool, interrupt: &AtomicBool) -> Result<(Self, RunFile)> {
         let refused = |error| Error::input(format!("cannot open the run file {}: {error}", path.display()));
         let writable = File::options().read(true).write(true).open(path).map_err(refused)?;
         let files = Files::of(path).map_err(refused)?;
         // Nothing is created beside a file that is no run file.
         RunFile::open(path)?;
-        let (claim, was_left) = Claim::next(&files, &writable, take_over)?;
+        let (claim, was_left) = Claim::next(&files, &writable, take_over, interrupt)?;
         let file = RunFile::open_own(path)?;
         file.check()?;
         let database = Database::reopen(files, claim, was_left, file.snapshots())?;

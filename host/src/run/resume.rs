@@ -22,7 +22,7 @@ impl Run {
     ) -> Result<Self> {
         let name = path.as_ref();
         let path = absolute(name)?;
-        let (mut store, file) = Store::reopen(&path, options.take_over)?;
+        let (mut store, file) = Store::reopen(&path, options.take_over, &options.interrupt)?;
         let recorded = file.header();
         let before = Study::recorded(
             &format!("the study in {}", name.display()),

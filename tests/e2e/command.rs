@@ -7,7 +7,7 @@ use optiplug_test_support::{EXECUTORS, Journal, Output, Scratch, wait_until};
 
 pub const NOMAD: &str = "protocol = 'nomad'\noutputs = ['f']";
 pub const DAKOTA: &str = "protocol = 'dakota'\noutputs = ['f']";
-const JSON: &str = "protocol = 'json'\noutputs = ['f']";
+pub const JSON: &str = "protocol = 'json'\noutputs = ['f']";
 const TWO: &str = "run = ['./sim', '{n}']\noutputs = ['f', 'g']";
 /// Four points, each of which a run of `de` evaluates once.
 pub const FOUR: &str = "n = { type = 'integer', min = 1, max = 4 }";

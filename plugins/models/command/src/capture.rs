@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
+use crate::machine::BLOCK;
 use crate::text::decode;
 
 /// The most bytes of results that are read, from standard output or from a file.
@@ -65,6 +66,12 @@ impl Capture {
     /// Whether some bytes did not stay.
     pub fn is_cut(&self) -> bool {
         self.cut
+    }
+
+    /// Whether these are the bytes of a file that ends at a block's end and within a line, as on a full disk.
+    pub fn ends_with_block(&self) -> bool {
+        let last = self.held.last().filter(|_| !self.cut && self.held.len().is_multiple_of(BLOCK));
+        last.is_some_and(|&last| last != b'\n')
     }
 
     pub fn bytes(&self) -> &[u8] {

@@ -5,22 +5,29 @@ use std::os::unix::fs::symlink;
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
-use optiplug_sdk::{Error, Result, Setup};
+use optiplug_sdk::{Error, Level, Result, Setup};
 use serde_json::Value;
 
-use crate::scratch::Scratch;
+use crate::machine::{Attempt, Trouble};
 use crate::settings::Settings;
-use crate::template::{Field, Fields, Filling, Template};
-use crate::text::normalise;
+use crate::staged::{self, Staged};
+use crate::template::{Field, Fields, Filling, Template, dprepro};
+use crate::text::{normalise, quote};
 
 /// The endings that a template in a list loses in the clean folder.
 const TEMPLATE_ENDINGS: [&str; 3] = [".template", ".tmpl", ".tpl"];
 const LARGEST_TEMPLATE: u64 = 256 << 20;
+/// How many of a template's unfilled fields a warning names.
+const MOST_NAMED: usize = 10;
 
 enum Source {
     Folder,
     Copy(PathBuf),
-    Link(PathBuf),
+    Link {
+        source: PathBuf,
+        /// Whether a glob has found it.
+        is_matched: bool,
+    },
     Template(Template),
 }
 
@@ -31,29 +38,45 @@ impl Contents {
     /// Reads the templates, and tells the host of every file.
     pub fn new(setup: &mut Setup, settings: &Settings, fields: &Fields) -> Result<Self> {
         let mut contents = Self(Vec::new());
-        for name in &settings.copy {
-            let added = contents.add_copy(settings.study.join(name), place(name), setup);
-            added.map_err(|error| unreadable("copy", name, error))?;
+        for Staged { name, target, .. } in staged::list("copy", settings.copy.as_ref(), settings)? {
+            let added = contents.add_copy(settings.study.join(&name), target, setup);
+            added.map_err(|error| unreadable("copy", &name, error))?;
         }
-        for name in &settings.link {
-            let source = settings.study.join(name);
-            if source.metadata().map_err(|error| unreadable("link", name, error))?.is_file() {
-                setup.add_file(&source);
+        for Staged { name, target, is_matched } in staged::list("link", settings.link.as_ref(), settings)? {
+            let source = settings.study.join(&name);
+            let is_file = source.metadata().map_err(|error| unreadable("link", &name, error))?.is_file();
+            match contents.holds(&target) {
+                true if is_matched && (is_file || contents.copies(&target)) => continue,
+                true => {
+                    return Err(Error::bad_param(
+                        "link",
+                        format!("`{}` is in the clean folder already", name.display()),
+                    ));
+                }
+                false if is_file => setup.add_file(&source),
+                false => {}
             }
-            if contents.holds(&place(name)) {
-                return Err(Error::bad_param("link", format!("`{name}` is in the clean folder already")));
-            }
-            contents.add("link", place(name), Source::Link(source))?;
+            contents.add("link", target, Source::Link { source, is_matched })?;
         }
         for name in &settings.watch {
-            watch(&settings.study.join(name), setup).map_err(|error| unreadable("watch", name, error))?;
+            watch(&settings.study.join(name), setup)
+                .map_err(|error| unreadable("watch", name.as_ref(), error))?;
         }
         for (target, name) in templates(settings.templates.as_ref())? {
             let source = settings.study.join(&name);
-            let bytes = read_template(&source).map_err(|error| unreadable("templates", &name, error))?;
-            let template = Template::parse(&normalise(&bytes), fields).map_err(|(line, why)| {
+            let bytes =
+                read_template(&source).map_err(|error| unreadable("templates", name.as_ref(), error))?;
+            let text = normalise(&bytes);
+            let template = match settings.dprepro {
+                Some(true) => dprepro::parse(&text, &settings.inputs, fields),
+                _ => Template::parse(&text, fields),
+            };
+            let template = template.map_err(|(line, why)| {
                 Error::bad_param("templates", format!("{name}, line {line}: {why}"))
             })?;
+            if settings.dprepro.is_none() {
+                warn_of_unfilled(&name, &dprepro::unfilled(&text, fields), setup);
+            }
             setup.add_file(&source);
             contents.add("templates", target, Source::Template(template))?;
         }
@@ -89,24 +112,33 @@ impl Contents {
     pub fn reserve(&mut self, param: &str, name: &Path) -> Result<()> {
         let refuse = |why: String| Err(Error::bad_param(param, format!("`{}` {why}", name.display())));
         let Some(name) = inside(name) else { return refuse("is not a name inside the clean folder".into()) };
-        let shared =
-            |(link, source): &&(PathBuf, Source)| matches!(source, Source::Link(_)) && name.starts_with(link);
+        let gives_way =
+            |source: &Source| matches!(source, Source::Copy(_) | Source::Link { is_matched: true, .. });
+        self.0.retain(|(target, source)| !(gives_way(source) && *target == name));
+        let shared = |(link, source): &&(PathBuf, Source)| {
+            matches!(source, Source::Link { .. }) && name.starts_with(link)
+        };
         if let Some((link, _)) = self.0.iter().find(shared) {
             return refuse(format!(
                 "would be shared by all evaluations; move `{}` from `link` to `copy`",
                 link.display()
             ));
         }
-        self.0.retain(|(target, source)| !(matches!(source, Source::Copy(_)) && *target == name));
         Ok(())
     }
 
     pub fn holds(&self, name: &Path) -> bool {
         inside(name).is_some_and(|name| {
             self.0.iter().any(|(target, source)| {
-                target.starts_with(&name) || (matches!(source, Source::Link(_)) && name.starts_with(target))
+                target.starts_with(&name)
+                    || (matches!(source, Source::Link { .. }) && name.starts_with(target))
             })
         })
+    }
+
+    /// Whether the whole folder `name` is copied.
+    fn copies(&self, name: &Path) -> bool {
+        self.0.iter().any(|(target, source)| target == name && matches!(source, Source::Folder))
     }
 
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
@@ -117,26 +149,34 @@ impl Contents {
         templates.flat_map(Template::fields)
     }
 
-    /// Fills the empty folder `spare`, or else a new one.
-    pub fn make(&self, spare: Option<Scratch>, filling: Filling) -> Result<Scratch> {
-        let folder = spare.map_or_else(Scratch::new, Ok).map_err(|error| {
-            Error::Fatal(format!(
-                "cannot make a folder for the program: {error}; set TMPDIR to one with room"
-            ))
-        })?;
+    /// Fills an empty `folder`.
+    pub fn fill(&self, folder: &Path, filling: Filling) -> Attempt<()> {
         for (target, source) in &self.0 {
-            let path = folder.path().join(target);
-            make_parents(folder.path(), target)?;
+            let path = folder.join(target);
+            make_parents(folder, target)?;
             let made = match source {
                 Source::Folder => fs::create_dir_all(path),
                 Source::Copy(source) => fs::copy(source, path).map(drop),
-                Source::Link(source) => symlink(source, path),
+                Source::Link { source, .. } => symlink(source, path),
                 Source::Template(template) => fs::write(path, template.fill(filling).map_err(Error::Failed)?),
             };
             made.map_err(|error| unwritable(target, error))?;
         }
-        Ok(folder)
+        Ok(())
     }
+}
+
+fn warn_of_unfilled(template: &str, unfilled: &[(usize, String)], setup: &mut Setup) {
+    if unfilled.is_empty() {
+        return;
+    }
+    let named =
+        unfilled.iter().take(MOST_NAMED).map(|(line, field)| format!("{} (line {line})", quote(field)));
+    let more = unfilled.len().checked_sub(MOST_NAMED + 1).map(|more| format!("{} more", more + 1));
+    let list = named.chain(more).collect::<Vec<_>>().join(", ");
+    let advice =
+        "set dprepro = true to fill such fields, or dprepro = false if the braces are the program's own";
+    setup.log(Level::Warn, &format!("in {template} the program gets these unfilled: {list}; {advice}"));
 }
 
 fn sorted_names(folder: &Path) -> io::Result<Vec<OsString>> {
@@ -160,19 +200,19 @@ fn watch(path: &Path, setup: &mut Setup) -> io::Result<()> {
 }
 
 /// Makes the folders between `folder` and its file `name`.
-pub(crate) fn make_parents(folder: &Path, name: &Path) -> Result<()> {
+pub(crate) fn make_parents(folder: &Path, name: &Path) -> Attempt<()> {
     let parent = name.parent().filter(|parent| !parent.as_os_str().is_empty());
     parent.map_or(Ok(()), |parent| {
         fs::create_dir_all(folder.join(parent)).map_err(|error| unwritable(name, error))
     })
 }
 
-/// A full disk or a lost file is no property of the point, so it ends the run, which can then be resumed.
-pub(crate) fn unwritable(name: &Path, error: io::Error) -> Error {
-    Error::Fatal(format!("cannot put `{}` in the program's folder under TMPDIR: {error}", name.display()))
+pub(crate) fn unwritable(name: &Path, error: io::Error) -> Trouble {
+    Trouble::ours(&format!("put `{}` in the program's clean folder", name.display()), &error)
 }
 
-fn unreadable(param: &str, name: &str, error: io::Error) -> Error {
+fn unreadable(param: &str, name: &Path, error: io::Error) -> Error {
+    let name = name.display();
     Error::bad_param(param, format!("cannot read `{name}`: {error}; paths are relative to the study file"))
 }
 
@@ -184,8 +224,8 @@ pub(crate) fn inside(name: &Path) -> Option<PathBuf> {
 }
 
 /// Where a file of the study goes: at the same relative path, or under its last name if it lies elsewhere.
-fn place(name: &str) -> PathBuf {
-    inside(Path::new(name)).unwrap_or_else(|| Path::new(name).file_name().unwrap_or_default().into())
+pub(crate) fn place(name: &Path) -> PathBuf {
+    inside(name).unwrap_or_else(|| name.file_name().unwrap_or_default().into())
 }
 
 fn read_template(path: &Path) -> io::Result<Vec<u8>> {
@@ -204,7 +244,7 @@ fn templates(value: Option<&Value>) -> Result<Vec<(PathBuf, String)>> {
     let listed = |value: &Value| {
         let name = value.as_str()?;
         let target = TEMPLATE_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(name);
-        Some((place(target), name.to_owned()))
+        Some((place(target.as_ref()), name.to_owned()))
     };
     let named = |(target, name): (&String, &Value)| Some((target.into(), name.as_str()?.to_owned()));
     let pairs = match value {

@@ -12,6 +12,7 @@ use optiplug_sdk::{Error, Result, Setup};
 
 use crate::capture::Window;
 use crate::folder::{Contents, inside};
+use crate::machine::{Attempt, Trouble};
 use crate::process::Process;
 use crate::settings::{Protocol, Settings};
 use crate::template::{Field, Fields, Filling, Template};
@@ -97,16 +98,19 @@ impl Launcher {
         command
     }
 
-    pub fn start(&self, command: &mut Command, stdout: Window) -> Result<Process> {
+    /// The folders that the program writes to, if its clean one is `folder`.
+    pub fn folders<'a>(&'a self, folder: &'a Path) -> Vec<&'a Path> {
+        [folder].into_iter().chain((!self.clean).then_some(&*self.study)).collect()
+    }
+
+    pub fn start(&self, command: &mut Command, stdout: Window) -> Attempt<Process> {
         Process::start(command.envs(&self.environment), stdout).map_err(|error| {
             let advice = match error.raw_os_error() {
-                Some(libc::ENOEXEC) => "; a script needs a first line such as `#!/bin/sh`",
-                Some(libc::ENOENT) => "; check that it and the interpreter on its first line exist",
-                _ => "",
+                Some(libc::ENOEXEC) => "a script needs a first line such as `#!/bin/sh`",
+                Some(libc::ENOENT) => "check that it and the interpreter on its first line exist",
+                _ => return Trouble::ours(&format!("start `{}`", self.name), &error),
             };
-            let message = format!("cannot start `{}`: {error}{advice}", self.name);
-            let passing = matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::ENOMEM | libc::ETXTBSY));
-            if passing { Error::Failed(message) } else { Error::Fatal(message) }
+            Error::Fatal(format!("cannot start `{}`: {error}; {advice}", self.name)).into()
         })
     }
 

@@ -5,18 +5,25 @@
 
 mod capture;
 mod folder;
+mod home;
 mod inputs;
 mod keep;
 mod launch;
+mod machine;
 mod number;
 mod outputs;
 mod process;
 mod protocol;
 mod scratch;
 mod settings;
+mod staged;
+mod table;
 mod template;
 mod text;
+mod warnings;
 
+#[cfg(any(test, feature = "fuzz"))]
+pub mod fuzz;
 #[cfg(test)]
 mod properties;
 

@@ -9,9 +9,55 @@ pub(crate) fn parse(word: &str) -> Option<f64> {
         // Fortran drops the letter only from an exponent of three digits or more, and always prints a point.
         // So `1-2` and `1.5-2`, which may be two columns that ran together, are no numbers.
         let (mantissa, exponent) = word.split_at(word.rfind(['+', '-'])?);
-        let fortran = mantissa.contains('.') && exponent.len() > 3;
+        // Only engineering notation has more digits before the point, so `12.50-100` is two columns as well.
+        let is_scaled = mantissa.parse::<f64>().ok()?.abs() < 10.0 || exponent.parse::<i32>().ok()? % 3 == 0;
+        let fortran = mantissa.contains('.') && exponent.len() > 3 && is_scaled;
         format!("{mantissa}e{exponent}").parse().ok().filter(|_| fortran)
     })
+}
+
+pub(crate) fn is_number(word: &str) -> bool {
+    parse(word).is_some()
+}
+
+/// Whether the comma between two runs of digits can only separate two numbers.
+pub(crate) fn is_listed(before: &str, after: &str) -> bool {
+    before.split_once('.').is_some_and(|(_, fraction)| fraction.len() != 3 || after.contains('.'))
+}
+
+/// Whether an apostrophe or a blank that does not break stands between thousands at the byte `at`.
+pub(crate) fn is_group_mark(text: &str, at: usize) -> bool {
+    let after = text[at..].strip_prefix(['\'', '’', '\u{a0}', '\u{2009}', '\u{202f}']).unwrap_or_default();
+    text[..at].ends_with(|c: char| c.is_ascii_digit())
+        && after.bytes().take_while(u8::is_ascii_digit).count() == 3
+}
+
+/// Whether `digits` is a whole number with `mark` between its thousands.
+fn is_grouped(digits: &str, mark: char) -> bool {
+    let Some((first, rest)) = digits.trim_start_matches(['+', '-', '−']).split_once(mark) else {
+        return false;
+    };
+    let is_group = |group: &str, shortest| {
+        (shortest..=3).contains(&group.len()) && group.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    is_group(first, 1) && !first.starts_with('0') && rest.split(mark).all(|group| is_group(group, 3))
+}
+
+/// The value of a word such as `1,250.5`, whose point shows that its commas stand between thousands.
+pub(crate) fn ungrouped(word: &str) -> Option<f64> {
+    let (whole, fraction) = word.split_once('.').filter(|(whole, _)| is_grouped(whole, ','))?;
+    parse(&format!("{}.{fraction}", whole.replace(',', "")))
+}
+
+/// Whether `word` may be one number with commas in it: `1,5`, `1.250,5`, `1,250,000` or `1,250.5`.
+pub(crate) fn has_local_marks(word: &str) -> bool {
+    let has_decimal_comma = word.split_once(',').is_some_and(|(whole, fraction)| {
+        let whole = if is_grouped(whole, '.') { whole.replace('.', "") } else { whole.to_owned() };
+        !whole.is_empty()
+            && fraction.starts_with(|c: char| c.is_ascii_digit())
+            && is_number(&format!("{whole}.{fraction}"))
+    });
+    has_decimal_comma || is_grouped(word, ',') || ungrouped(word).is_some()
 }
 
 /// The value of `word`, or a message that says what came for `output` instead of a number.
@@ -20,6 +66,7 @@ pub(crate) fn read(word: &str, output: &str) -> Result<f64, String> {
         let cause = match word {
             _ if word.contains("**") => ", a Fortran field too narrow for its value",
             _ if parse(&word.replacen(',', ".", 1)).is_some() => "; the decimal mark must be a point",
+            _ if ungrouped(word).is_some() => "; print it without marks between the thousands",
             _ => "",
         };
         format!("expected a number for `{output}`, got {}{cause}", quote(word))
@@ -63,9 +110,20 @@ mod tests {
         ] {
             assert_eq!(parse(word), Some(value), "{word}");
         }
-        for word in
-            ["", "-", ".", "********", "1.5E", "1.5-2", "1-200", "1.5-2.25", "1.0E+00-200", "1,5", "12kg"]
-        {
+        for word in [
+            "",
+            "-",
+            ".",
+            "********",
+            "1.5E",
+            "1.5-2",
+            "1-200",
+            "1.5-2.25",
+            "1.0E+00-200",
+            "12.50-100",
+            "1,5",
+            "12kg",
+        ] {
             assert_eq!(parse(word), None, "{word}");
         }
     }

@@ -9,6 +9,8 @@ use crate::capture::{Capture, LOG_LIMIT, Window};
 
 /// How soon the end of a program is noticed while a child of its own holds its pipes open.
 const PATIENCE: Duration = Duration::from_millis(20);
+/// How soon a program that has closed its pipes is first looked at. Most are just ending.
+const FIRST_GLANCE: Duration = Duration::from_micros(20);
 /// How long a program may take to end once its input is closed.
 const GRACE: Duration = Duration::from_secs(2);
 /// The most bytes of one read.
@@ -53,21 +55,23 @@ impl Process {
         self.child.id()
     }
 
-    /// Collects the output until the program has ended.
-    pub fn finish(&mut self) -> io::Result<ExitStatus> {
-        loop {
-            if let Some(status) = self.advance(&mut &[][..])? {
-                return Ok(status);
-            }
-        }
-    }
-
     /// Waits a moment for the program to print or to take some of `unsent`. Returns its status if it has ended.
-    pub fn advance(&mut self, unsent: &mut &[u8]) -> io::Result<Option<ExitStatus>> {
+    ///
+    /// Once the program has closed its pipes, this waits for its end or until the `deadline`.
+    pub fn advance(
+        &mut self,
+        unsent: &mut &[u8],
+        deadline: Option<Instant>,
+    ) -> io::Result<Option<ExitStatus>> {
         self.serve(unsent, PATIENCE)?;
         if self.pipes.iter().all(Option::is_none) {
             self.input = None;
-            return self.child.wait().map(Some);
+            let Some(deadline) = deadline else { return self.child.wait().map(Some) };
+            let mut pause = FIRST_GLANCE;
+            while self.child.try_wait()?.is_none() && Instant::now() < deadline {
+                std::thread::sleep(pause);
+                pause = (2 * pause).min(PATIENCE);
+            }
         }
         let status = self.child.try_wait()?;
         if status.is_some() {
@@ -130,10 +134,13 @@ impl Process {
         let start = Instant::now();
         while matches!(self.child.try_wait(), Ok(None)) {
             if start.elapsed() > GRACE || self.serve(&mut &[][..], Duration::from_millis(1)).is_err() {
-                let _ = self.child.kill().and_then(|()| self.child.wait());
-                return;
+                return self.kill();
             }
         }
+    }
+
+    pub fn kill(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
     }
 }
 

@@ -11,7 +11,9 @@ use crate::protocol::dakota_results::Results;
 use crate::protocol::json::read_answer;
 use crate::protocol::nomad::read_line;
 use crate::protocol::pattern::{Layout, Pattern};
+use crate::table::Column;
 use crate::template::{Fields, Filling, Template};
+use crate::warnings::Warnings;
 
 /// A finite number, in one of the spellings of C and Fortran.
 fn spelt() -> impl Strategy<Value = (f64, String)> {
@@ -51,7 +53,7 @@ proptest! {
     fn a_group_anywhere_in_a_number_finds_all_of_it((value, word) in spelt(), at: usize) {
         let pattern = Pattern::new(&format!("^f = .{{{}}}(.)", at % word.len()), false, Layout::Each).unwrap();
         let mut y = [f64::NAN];
-        prop_assert_eq!(pattern.find(&format!("f = {word} m\n"), "f", &mut y).map(|()| y), Ok([value]));
+        prop_assert_eq!(pattern.find(&format!("f = {word} m\n"), "f", &mut y, &Warnings::default()).map(|()| y), Ok([value]));
     }
 
     #[test]
@@ -77,8 +79,8 @@ proptest! {
             read_answer(&text, &[Named { name: "f0".into(), size: None, has_gradient: false }], &mut y).err(),
             Results::parse(&text, &outputs, false).err(),
         ];
-        let layouts = [Layout::Each, Layout::List, Layout::Column(2)];
-        let found = layouts.map(|layout| Pattern::new("f0|(1)", false, layout).unwrap().find(&text, "f0", &mut [0.0; 2]).err());
+        let layouts = [Layout::Each, Layout::List, Layout::Column(Column::Index(1))];
+        let found = layouts.map(|layout| Pattern::new("f0|(1)", false, layout).unwrap().find(&text, "f0", &mut [0.0; 2], &Warnings::default()).err());
         for cause in causes.into_iter().chain(found).flatten() {
             prop_assert!(cause.len() < 1000 && !cause.contains(char::is_control), "{cause:?}");
         }
@@ -87,7 +89,7 @@ proptest! {
     #[test]
     fn a_template_without_fields_stays_as_it_is(text in r"(\{|\}|\$\{x\}|[ 1:\n])*") {
         let template = Template::parse(text.as_bytes(), &Fields::new(&[])).unwrap();
-        let filled = template.fill(Filling { inputs: &[], x: &[], evaluation: 0, seed: 0 });
+        let filled = template.fill(Filling { inputs: &[], x: &[], evaluation: 0, seed: 0, warnings: &Warnings::default() });
         prop_assert_eq!(filled, Ok(text.into_bytes()));
     }
 }

@@ -11,16 +11,16 @@ use std::path::{Path, PathBuf};
 /// The most processes that are looked at. A program that outlasts more is slow enough to get a new folder.
 const MOST_NEWER_PROCESSES: u32 = 32;
 
-/// A folder under `TMPDIR`, removed when this is dropped.
+/// A folder that is removed when this is dropped.
 pub(crate) struct Scratch {
     path: PathBuf,
     uses: u64,
 }
 
 impl Scratch {
-    pub fn new() -> io::Result<Self> {
+    pub fn new(parent: &Path) -> io::Result<Self> {
         let private = Permissions::from_mode(0o700);
-        let made = tempfile::Builder::new().prefix("optiplug-").permissions(private).tempdir()?;
+        let made = tempfile::Builder::new().prefix("optiplug-").permissions(private).tempdir_in(parent)?;
         let path = made.path().canonicalize()?;
         drop(made.keep());
         Ok(Self { path, uses: 0 })
@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn a_renewed_folder_is_empty_and_its_old_name_is_gone() {
-        let mut scratch = Scratch::new().unwrap();
+        let mut scratch = Scratch::new(&std::env::temp_dir()).unwrap();
         let old = scratch.path().to_owned();
         fs::create_dir_all(old.join("case/mesh")).unwrap();
         fs::write(old.join("results.out"), "1").unwrap();
@@ -86,7 +86,7 @@ mod tests {
 
     #[test]
     fn a_folder_with_a_process_in_it_is_not_used_again() {
-        let scratch = Scratch::new().unwrap();
+        let scratch = Scratch::new(&std::env::temp_dir()).unwrap();
         let mut left =
             std::process::Command::new("sleep").arg("60").current_dir(scratch.path()).spawn().unwrap();
         let recycled = scratch.recycle(left.id() - 1);

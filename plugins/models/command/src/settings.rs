@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use optiplug_sdk::{Error, Json, Param, Result, Setup};
 use serde_json::Value;
 
+use crate::home;
 use crate::inputs::{self, Input};
 use crate::outputs::{self, Named};
 
@@ -23,9 +24,10 @@ const PROTOCOLS: [(&str, Protocol); 4] =
     [("deck", Deck), ("nomad", Nomad), ("dakota", Dakota), ("json", Protocol::Json)];
 
 /// The parameters that only some protocols use.
-const SPECIAL: [(&str, &[Protocol]); 11] = [
+const SPECIAL: [(&str, &[Protocol]); 12] = [
     ("patterns", &[Deck]),
     ("templates", &[Deck, Nomad, Dakota]),
+    ("dprepro", &[Deck, Nomad, Dakota]),
     ("stdin", &[Deck, Nomad, Dakota]),
     ("results_file", &[Deck, Nomad, Dakota]),
     ("parameters_file", &[Nomad, Dakota]),
@@ -49,8 +51,12 @@ pub(crate) struct Settings {
     /// Whether the program runs in a clean folder, and not in the study's.
     pub clean: bool,
     pub templates: Option<Value>,
-    pub copy: Vec<String>,
-    pub link: Vec<String>,
+    /// Whether templates are written for dprepro, if the study says.
+    pub dprepro: Option<bool>,
+    pub copy: Option<Value>,
+    pub link: Option<Value>,
+    /// Where the clean folders are made, if not under `TMPDIR`.
+    pub scratch: Option<PathBuf>,
     pub watch: Vec<String>,
     pub stdin: Option<String>,
     pub patterns: serde_json::Map<String, Value>,
@@ -78,6 +84,9 @@ impl Settings {
         let patterns = any("patterns", "deck: a table of output = the regular expression before its value");
         let environment = any("environment", "a table of further environment variables");
         let sizes = any("sizes", "a table of output = its length, for those that are vectors");
+        let copy = any("copy", "files, folders and globs to copy into the clean folder");
+        let link = any("link", "files, folders and globs to link into the clean folder");
+        let scratch = setup.param(text("scratch", "where the clean folders are made, instead of TMPDIR"));
         let outputs = setup.param(list("outputs", "the names of the results, in the program's order"));
         let gradients =
             setup.param(list("gradients", "dakota, json: the outputs whose gradients the program gives"));
@@ -88,8 +97,11 @@ impl Settings {
             outputs: Vec::new(),
             failure_value: setup.param(Param::optional("failure_value").help("a result that means failure")),
             clean: setup.option("folder", &[("clean", true), ("study", false)], "where the program runs"),
-            copy: setup.param(list("copy", "files and folders to copy into the clean folder")),
-            link: setup.param(list("link", "files and folders to link into the clean folder")),
+            copy,
+            link,
+            scratch: None,
+            dprepro: setup
+                .param(Param::optional("dprepro").help("fills the templates' formulas as dprepro does")),
             watch: setup
                 .param(list("watch", "further files and folders that must not change before a resume")),
             stdin: setup
@@ -117,6 +129,11 @@ impl Settings {
             templates,
         };
         settings.check_use(&setup.given())?;
+        if let Some(scratch) = scratch {
+            let expanded = home::expand(&scratch, |name| std::env::var(name).ok());
+            settings.scratch =
+                Some(settings.study.join(expanded.map_err(|why| Error::bad_param("scratch", why))?));
+        }
         settings.outputs = outputs::gather(outputs, &settings.patterns, &table("sizes", sizes)?, &gradients)?;
         Ok(settings)
     }

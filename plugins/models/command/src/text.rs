@@ -42,6 +42,14 @@ pub(crate) fn quote(text: &str) -> String {
     }
 }
 
+/// A row of a table, for a message. Its blanks stay, since they may be all that shows an empty cell.
+pub(crate) fn quote_row(line: &str) -> String {
+    let shown: String = line.trim_end().chars().take(QUOTED).collect();
+    let more = if shown.len() < line.trim_end().len() { "..." } else { "" };
+    let shown = shown.replace('\t', "\\t").replace(char::is_control, "\u{fffd}");
+    if shown.is_empty() { "nothing".to_owned() } else { format!("`{shown}{more}`") }
+}
+
 /// The end of `text`, for a message.
 pub(crate) fn quote_end(text: &str) -> String {
     let text = text.trim();

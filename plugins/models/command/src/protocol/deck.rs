@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use optiplug_sdk::{Call, Error, Result};
@@ -12,23 +11,59 @@ use serde_json::Value;
 use super::nomad::read_words;
 use super::once::{Ended, Exchange};
 use super::pattern::{Layout, Pattern};
-use super::series::values_in;
 use crate::capture::{Capture, RESULTS_LIMIT, Window};
 use crate::outputs::Named;
 use crate::settings::Settings;
-use crate::text::quote;
+use crate::table::Column;
+use crate::table::line::{exactly, values_in};
+use crate::text::{quote, quote_row};
 
 /// The long form of an entry of `patterns`.
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a pattern in quotes, or a table with `pattern`")]
 struct Written {
-    pattern: String,
+    pattern: Option<String>,
     file: Option<PathBuf>,
     #[serde(default)]
     first: bool,
     #[serde(default)]
     each: bool,
-    column: Option<NonZero<usize>>,
+    column: Option<Value>,
+    characters: Option<Value>,
+}
+
+impl Written {
+    fn column(&self) -> Result<Option<Column>, String> {
+        let place = |value: &Value| {
+            Some(value.as_u64().filter(|place| (1..=u32::MAX.into()).contains(place))? as usize)
+        };
+        let column = match (&self.column, &self.characters) {
+            (None, None) => return Ok(None),
+            (Some(_), Some(_)) => Err("give `column` or `characters`, not both"),
+            (Some(Value::String(name)), None) if !name.trim().is_empty() => {
+                Ok(Column::Heading(name.trim().to_owned()))
+            }
+            (Some(number), None) => place(number)
+                .map(|number| Column::Index(number - 1))
+                .ok_or("`column` is a number from 1, or a heading in quotes"),
+            (None, Some(pair)) => {
+                match pair.as_array().map(|pair| Vec::from_iter(pair.iter().map(place))).as_deref() {
+                    Some(&[Some(first), Some(last)]) if first <= last => {
+                        Ok(Column::Characters(first - 1..last))
+                    }
+                    _ => Err("`characters` are the first and the last, counted from 1, as in [21, 30]"),
+                }
+            }
+        };
+        column.map(Some).map_err(str::to_owned)
+    }
+
+    /// A heading finds its table without a pattern.
+    fn pattern(&self) -> Result<String, String> {
+        let heading =
+            self.column.as_ref().and_then(Value::as_str).map(|name| regex_lite::escape(name.trim()));
+        self.pattern.clone().or(heading).ok_or_else(|| "`pattern` is missing".to_owned())
+    }
 }
 
 /// Where one output stands.
@@ -42,21 +77,21 @@ struct Place {
 impl Place {
     fn new(output: &Named, settings: &Settings) -> Result<Self, String> {
         let written = match settings.patterns.get(&output.name) {
-            Some(Value::String(pattern)) => Written { pattern: pattern.clone(), ..Written::default() },
+            Some(Value::String(pattern)) => Written { pattern: Some(pattern.clone()), ..Written::default() },
             Some(other) => Written::deserialize(other).map_err(|error| error.to_string())?,
             None => return Err("this output has no pattern".to_owned()),
         };
         if written.file.is_some() && !settings.clean {
             return Err("`file` needs folder = \"clean\"".to_owned());
         }
-        let layout = match (written.each, written.column, output.size) {
-            (true, Some(_), _) => return Err("give `each` or `column`, not both".to_owned()),
+        let layout = match (written.each, written.column()?, output.size) {
+            (true, Some(_), _) => return Err("give `each` or a column, not both".to_owned()),
             (true, None, None) => return Err("`each` is for a vector; give its length in `sizes`".to_owned()),
-            (false, Some(column), _) => Layout::Column(column.get()),
+            (false, Some(column), _) => Layout::Column(column),
             (false, None, Some(2..)) => Layout::List,
             (_, None, _) => Layout::Each,
         };
-        let pattern = Pattern::new(&written.pattern, written.first, layout)?;
+        let pattern = Pattern::new(&written.pattern()?, written.first, layout)?;
         Ok(Self { output: output.clone(), pattern, file: written.file })
     }
 }
@@ -82,8 +117,11 @@ impl Deck {
     /// Reads the last line, or else all lines if together they hold just the outputs.
     fn read_plain(&self, text: &str, y: &mut [f64]) -> Result<(), String> {
         let count = self.words.len();
-        let last = values_in(text.trim_end().lines().next_back().unwrap_or(""), count);
-        let heading = values_in(text.trim_start().lines().next().unwrap_or(""), count);
+        let line = text.lines().rfind(|line| !line.trim().is_empty()).unwrap_or("");
+        let last = exactly(line, count).ok_or_else(|| {
+            format!("cannot tell the values apart in {} (the last line of the results)", quote_row(line))
+        })?;
+        let heading = exactly(text.trim_start().lines().next().unwrap_or(""), count).unwrap_or_default();
         let names_outputs =
             heading.len() == count && self.words.iter().all(|word| heading.contains(&word.as_str()));
         if names_outputs && heading != self.words {
@@ -131,7 +169,7 @@ impl Exchange for Deck {
             let found = if *cut && pattern.first {
                 Err(format!("the first match for `{}` is unknown", output.name))
             } else {
-                pattern.find(text, &output.name, output.take(&mut y))
+                pattern.find(text, &output.name, output.take(&mut y), ended.warnings)
             };
             found.map_err(|cause| {
                 let place = file.map_or("standard output".to_owned(), |name| format!("`{}`", name.display()));

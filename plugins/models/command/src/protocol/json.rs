@@ -1,5 +1,6 @@
 //! One long-lived process: a line with a JSON object of variables in, and one of outputs back.
 
+use std::path::Path;
 use std::process::Stdio;
 
 use optiplug_sdk::{Call, Error, Result, Setup};
@@ -8,15 +9,18 @@ use serde_json::{Map, Value};
 use super::{Check, Driver, continuous_slots, store_gradient};
 use crate::capture::{RESULTS_LIMIT, Window};
 use crate::folder::Contents;
+use crate::home::Home;
 use crate::inputs::{self, Input};
 use crate::keep::Keeper;
 use crate::launch::Launcher;
+use crate::machine::{self, Attempt, Patience, Trouble};
 use crate::outputs::Named;
 use crate::process::Process;
 use crate::scratch::Scratch;
 use crate::settings::Settings;
 use crate::template::{Fields, Filling, short_seed};
 use crate::text::{counted, quote};
+use crate::warnings::Warnings;
 
 const SEED: &str = "seed";
 const GRADIENTS: &str = "gradients";
@@ -30,7 +34,7 @@ const ONE_LINE: &str =
 enum Fault {
     /// The first line that is no answer. What else has been printed by then is a matter of timing.
     Stray(String),
-    /// The program ended, cannot be reached, or printed too much.
+    /// The program ended, or printed too much.
     Broken(String),
 }
 
@@ -44,6 +48,8 @@ pub(crate) struct Server {
     keeper: Keeper,
     /// Started by the first evaluation, and again after a fault. The process ends before its folder goes.
     running: Option<(Process, Scratch)>,
+    /// Dropped after the folder in it.
+    home: Home,
 }
 
 impl Server {
@@ -76,12 +82,14 @@ impl Server {
             contents,
             keeper: Keeper::new(settings),
             running: None,
+            home: Home::new(settings.scratch.clone()),
         })
     }
 
-    fn start(&self) -> Result<(Process, Scratch)> {
-        let filling = Filling { inputs: &[], x: &[], evaluation: 0, seed: 0 };
-        let folder = self.contents.make(None, filling)?;
+    fn start(&mut self) -> Attempt<(Process, Scratch)> {
+        let filling = Filling { inputs: &[], x: &[], evaluation: 0, seed: 0, warnings: &Warnings::default() };
+        let folder = self.home.make_folder()?;
+        self.contents.fill(folder.path(), filling)?;
         let mut command = self.launcher.command(folder.path());
         command.args(self.launcher.arguments(filling)?).envs(UNBUFFERED).stdin(Stdio::piped());
         Ok((self.launcher.start(&mut command, Window::First(RESULTS_LIMIT))?, folder))
@@ -110,34 +118,82 @@ impl Server {
         format!("{}\n", Value::Object(request))
     }
 
-    /// Sends `request` and returns the line that answers it. After an error the two sides are out of step.
-    fn ask(&self, process: &mut Process, request: &str) -> Result<String, Fault> {
-        let name = &self.launcher.name;
-        let broken = |error: std::io::Error| Fault::Broken(format!("cannot talk to `{name}`: {error}"));
-        process.stdout.clear();
-        process.collect().map_err(broken)?;
-        process.stderr.clear();
+    /// Sends `request` and returns the line that answers it. After a fault the two sides are out of step.
+    fn ask(
+        &self,
+        process: &mut Process,
+        request: &str,
+        folders: &[&Path],
+        patience: &mut Patience,
+    ) -> Attempt<Result<String, Fault>> {
         let mut unsent = request.as_bytes();
         // Anything that came before the request is no answer to it.
         let early = !process.stdout.bytes().trim_ascii().is_empty();
         let has_line = |process: &Process| process.stdout.bytes().trim_ascii_start().contains(&b'\n');
         while !has_line(process) && !process.stdout.is_cut() {
-            if let Some(status) = process.advance(&mut unsent).map_err(broken)?.filter(|_| !has_line(process))
+            if let Some(status) =
+                patience.advance(process, &mut unsent, folders)?.filter(|_| !has_line(process))
             {
-                let printed = quote(&process.stdout.text());
-                return Err(Fault::Broken(format!(
-                    "expected a line of JSON, got {printed} before `{name}` ended with {status}"
-                )));
+                let (printed, name) = (quote(&process.stdout.text()), &self.launcher.name);
+                let cause =
+                    format!("expected a line of JSON, got {printed} before `{name}` ended with {status}");
+                return Ok(Err(Fault::Broken(cause)));
             }
         }
         if process.stdout.is_cut() {
-            return Err(Fault::Broken(format!("the answer is longer than {} MB", RESULTS_LIMIT >> 20)));
+            return Ok(Err(Fault::Broken(format!("the answer is longer than {} MB", RESULTS_LIMIT >> 20))));
         }
         let text = process.stdout.text();
-        match stray_line(&text, !early && unsent.is_empty()) {
+        Ok(match stray_line(&text, !early && unsent.is_empty()) {
             Some(line) => Err(Fault::Stray(line.to_owned())),
             None => Ok(text.trim().to_owned()),
+        })
+    }
+
+    /// The program, with what it has printed since its last answer on standard output only.
+    fn ready(&mut self) -> Attempt<(Process, Scratch)> {
+        let Some((mut process, folder)) = self.running.take() else { return self.start() };
+        process.stdout.clear();
+        process.collect().map_err(|error| Trouble::ours("follow the program", &error))?;
+        process.stderr.clear();
+        Ok((process, folder))
+    }
+
+    fn attempt(
+        &mut self,
+        call: &mut Call,
+        patience: &mut Patience,
+        x: &[f64],
+        y: &mut [f64],
+        check: Check,
+    ) -> Attempt<()> {
+        let mut running = self.ready()?;
+        let (process, folder) = (&mut running.0, running.1.path());
+        let folders = self.launcher.folders(folder);
+        let asked = self.ask(process, &self.request(call, x), &folders, patience)?;
+        let is_in_step = asked.is_ok();
+        let outcome = match asked {
+            Ok(line) => read_answer(&line, &self.outputs, y)
+                .and_then(|answer| check(y).and_then(|()| self.read_gradients(&answer, call))),
+            Err(fault) => {
+                process.end();
+                Err(match fault {
+                    Fault::Stray(line) => format!("got {}, but {ONE_LINE}", quote(&line)),
+                    Fault::Broken(cause) => self.launcher.explain(process, &cause, folder),
+                })
+            }
+        };
+        if let Err(message) = &outcome {
+            let printed = [process.stderr.text(), process.stdout.text()];
+            if let Some(cause) = machine::shortage(&[&printed[0], &printed[1]], &folders) {
+                return Err(Trouble::Shortage(cause));
+            }
+            if !is_in_step {
+                self.keeper.keep(call, folder, process, message);
+            }
         }
+        self.running = is_in_step.then_some(running);
+        Ok(outcome.map_err(Error::Failed)?)
     }
 
     fn read_gradients(&self, answer: &Value, call: &mut Call) -> Result<(), String> {
@@ -164,22 +220,7 @@ impl Server {
 
 impl Driver for Server {
     fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
-        let (mut process, folder) = self.running.take().map_or_else(|| self.start(), Ok)?;
-        let line = match self.ask(&mut process, &self.request(call, x)) {
-            Ok(line) => line,
-            Err(fault) => {
-                process.end();
-                let message = match fault {
-                    Fault::Stray(line) => format!("got {}, but {ONE_LINE}", quote(&line)),
-                    Fault::Broken(cause) => self.launcher.explain(&process, &cause, folder.path()),
-                };
-                self.keeper.keep(call, folder.path(), &process, &message);
-                return Err(Error::Failed(message));
-            }
-        };
-        self.running = Some((process, folder));
-        let answer = read_answer(&line, &self.outputs, y).map_err(Error::Failed)?;
-        check(y).and_then(|()| self.read_gradients(&answer, call)).map_err(Error::Failed)
+        machine::persist(call, |call, patience| self.attempt(call, patience, x, y, check))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Runs a program once for each evaluation, in a folder of its own.
 
+use std::cell::Cell;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::ErrorKind;
@@ -12,14 +13,17 @@ use optiplug_sdk::{Call, Error, Result, Setup};
 use super::{Check, Driver};
 use crate::capture::{Capture, Window};
 use crate::folder::{Contents, inside, make_parents, unwritable};
+use crate::home::Home;
 use crate::inputs::Input;
 use crate::keep::Keeper;
 use crate::launch::Launcher;
+use crate::machine::{self, Attempt, Patience, Trouble};
 use crate::process::Process;
 use crate::scratch::Scratch;
 use crate::settings::{Protocol, Settings};
 use crate::template::{Field, Fields, Filling, Template, short_seed};
 use crate::text::quote_end;
+use crate::warnings::Warnings;
 
 /// What one protocol adds to running a program.
 pub(crate) trait Exchange: Send {
@@ -58,11 +62,16 @@ pub(crate) struct Ended<'a> {
     pub stdout: &'a Capture,
     pub parameters_file: Option<&'a Path>,
     pub results_file: Option<&'a Path>,
+    pub warnings: &'a Warnings,
+    /// Whether a file that was read ends as a full disk would have cut it.
+    seems_cut: Cell<bool>,
 }
 
 impl Ended<'_> {
     pub fn file(&self, name: &Path, window: Window) -> Result<Capture, String> {
-        Capture::of_file(&self.folder.join(name), window).map_err(|error| match error.kind() {
+        let read = Capture::of_file(&self.folder.join(name), window);
+        self.seems_cut.set(self.seems_cut.get() || read.as_ref().is_ok_and(Capture::ends_with_block));
+        read.map_err(|error| match error.kind() {
             ErrorKind::NotFound => {
                 format!("expected results in `{}`, but the program wrote no such file", name.display())
             }
@@ -83,6 +92,9 @@ pub(crate) struct Once<E> {
     verbatim: bool,
     /// The emptied folder of the last evaluation.
     spare: Option<Scratch>,
+    /// Dropped after the folder in it.
+    home: Home,
+    warnings: Warnings,
 }
 
 impl<E: Exchange> Once<E> {
@@ -112,13 +124,23 @@ impl<E: Exchange> Once<E> {
         if settings.protocol == Protocol::Deck {
             require_every_variable(&settings.inputs, &used)?;
         }
-        let (inputs, stdin) = (settings.inputs.clone(), settings.stdin.as_ref().map(PathBuf::from));
-        let (keeper, verbatim) = (Keeper::new(settings), settings.verbatim);
-        Ok(Self { exchange, inputs, contents, launcher, keeper, names, stdin, verbatim, spare: None })
+        Ok(Self {
+            exchange,
+            inputs: settings.inputs.clone(),
+            contents,
+            launcher,
+            keeper: Keeper::new(settings),
+            names,
+            stdin: settings.stdin.as_ref().map(PathBuf::from),
+            verbatim: settings.verbatim,
+            spare: None,
+            home: Home::new(settings.scratch.clone()),
+            warnings: Warnings::default(),
+        })
     }
 
     /// Starts the program in `folder`, and tells it the names of its `files`.
-    fn start(&self, folder: &Path, files: &[Option<PathBuf>; 2], filling: Filling) -> Result<Process> {
+    fn start(&self, folder: &Path, files: &[Option<PathBuf>; 2], filling: Filling) -> Attempt<Process> {
         let mut command = self.launcher.command(folder);
         let mut arguments = self.launcher.arguments(filling)?;
         let told = [E::PARAMETERS_FILE.is_some(), E::FILE_VARIABLES.is_some()];
@@ -141,13 +163,10 @@ impl<E: Exchange> Once<E> {
         command.env("OPTIPLUG_SEED", short_seed(filling.seed).to_string());
         self.launcher.start(&mut command, self.exchange.window())
     }
-}
 
-impl<E: Exchange> Driver for Once<E> {
-    fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
-        let filling = Filling { inputs: &self.inputs, x, evaluation: call.number(), seed: call.seed() };
-        let scratch = self.contents.make(self.spare.take(), filling)?;
-        let folder = scratch.path();
+    /// Fills the empty `folder`, and returns the names of the parameters file and of the results file.
+    fn prepare(&self, folder: &Path, call: &mut Call, filling: Filling) -> Attempt<[Option<PathBuf>; 2]> {
+        self.contents.fill(folder, filling)?;
         let name =
             |template: &Template| template.fill(filling).map(|name| PathBuf::from(OsString::from_vec(name)));
         let [parameters, results] =
@@ -158,26 +177,93 @@ impl<E: Exchange> Driver for Once<E> {
             let text = self.exchange.parameters(call, filling);
             fs::write(folder.join(name), text).map_err(|error| unwritable(name, error))?;
         }
+        Ok(files)
+    }
 
+    fn attempt(
+        &mut self,
+        call: &mut Call,
+        patience: &mut Patience,
+        x: &[f64],
+        y: &mut [f64],
+        check: Check,
+    ) -> Attempt<()> {
+        let scratch = self.spare.take().map_or_else(|| self.home.make_folder(), Ok)?;
+        let (folder, warnings) = (scratch.path(), &self.warnings);
+        let filling =
+            Filling { inputs: &self.inputs, x, evaluation: call.number(), seed: call.seed(), warnings };
+        let files = self.prepare(folder, call, filling)?;
         let mut process = self.start(folder, &files, filling)?;
-        let status = process.finish()?;
+        let folders = self.launcher.folders(folder);
+        let status = loop {
+            if let Some(status) = patience.advance(&mut process, &mut &[][..], &folders)? {
+                break status;
+            }
+        };
 
-        let (parameters_file, results_file) = (files[0].as_deref(), files[1].as_deref());
-        let ended = Ended { folder, stdout: &process.stdout, parameters_file, results_file };
+        let [parameters_file, results_file] = files.each_ref().map(Option::as_deref);
+        let seems_cut = Cell::new(false);
+        let ended =
+            Ended { folder, stdout: &process.stdout, parameters_file, results_file, warnings, seems_cut };
         let ending = || format!("`{}` ended with {status}", self.launcher.name);
-        let cause = if self.exchange.accepts(status) {
-            let Err(cause) = self.exchange.read(&ended, call, y).and_then(|()| check(y)) else {
-                self.spare = scratch.recycle(process.id());
-                return Ok(());
-            };
-            if status.success() { cause } else { format!("{cause}; {}", ending()) }
+        let outcome = if self.exchange.accepts(status) {
+            let read = self.exchange.read(&ended, call, y).and_then(|()| check(y));
+            read.map_err(|cause| if status.success() { cause } else { format!("{cause}; {}", ending()) })
         } else {
-            format!("{}, having printed {}", ending(), quote_end(&process.stdout.text()))
+            Err(format!("{}, having printed {}", ending(), quote_end(&process.stdout.text())))
+        };
+        acquit_machine(outcome.as_ref().err(), &process, &ended, &folders, patience)?;
+        let Err(cause) = outcome else {
+            self.spare = if self.home.is_shared() { None } else { scratch.recycle(process.id()) };
+            return Ok(());
         };
         let message = self.launcher.explain(&process, &cause, folder);
         self.keeper.keep(call, folder, &process, &message);
-        Err(Error::Failed(message))
+        Err(Error::Failed(message).into())
     }
+}
+
+impl<E: Exchange> Driver for Once<E> {
+    fn evaluate(&mut self, call: &mut Call, x: &[f64], y: &mut [f64], check: Check) -> Result<()> {
+        let result = machine::persist(call, |call, patience| self.attempt(call, patience, x, y, check));
+        self.warnings.give(call);
+        result
+    }
+}
+
+/// Makes sure that the machine has not caused a program's `failure`, nor spoilt its results.
+///
+/// Many programs ignore a failed write, and a number that was cut short still reads as one. The disk may have room
+/// again by now, so a mere sign of a shortage is checked by a second attempt.
+fn acquit_machine(
+    failure: Option<&String>,
+    process: &Process,
+    ended: &Ended,
+    folders: &[&Path],
+    patience: &Patience,
+) -> Attempt<()> {
+    let errors = process.stderr.text();
+    let complaint = machine::complaint(&errors);
+    let shortage = match failure {
+        Some(cause) => machine::shortage(&[&errors, cause, &process.stdout.text()], folders),
+        None => {
+            machine::full_disk(folders).or_else(|| complaint.as_ref().and_then(|_| machine::process_limit()))
+        }
+    };
+    let sign = match failure {
+        _ if ended.seems_cut.get() => Some("results break off at the end of a block, as on a full disk"),
+        Some(_) => {
+            machine::has_little_room(ended.folder).then_some("the program failed on a nearly full disk")
+        }
+        None => complaint.map(|_| "results come with a report of a shortage of processes or disk space"),
+    };
+    if let Some(cause) = shortage.or(sign.filter(|_| patience.may_repeat()).map(str::to_owned)) {
+        return Err(Trouble::Shortage(cause));
+    }
+    if let Some(sign) = sign.filter(|_| failure.is_none()) {
+        ended.warnings.note(format!("{sign}, yet they can be read, and are used; check them"));
+    }
+    Ok(())
 }
 
 /// The name of a file in the clean folder, which may hold `{evaluation}`.

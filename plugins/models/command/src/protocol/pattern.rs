@@ -8,27 +8,30 @@ use std::ops::Range;
 use regex_lite::{Captures, Regex, RegexBuilder};
 
 use super::series;
-use crate::number;
-use crate::text::{counted, quote_end};
+use crate::number::{self, is_listed};
+use crate::table::{self, Column, touching};
+use crate::text::{counted, quote_end, quote_row};
+use crate::warnings::Warnings;
 
 /// The characters that end a word, beside white space and commas.
 const WORD_ENDS: &str = ";)]}\"'<|%";
 
 /// Where an output's values stand in relation to the matches.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) enum Layout {
     /// One at each match.
     Each,
     /// One after another, from a match on.
     List,
-    /// In this column, counted from 1, of the table below a match.
-    Column(usize),
+    /// In this column of the table below a match.
+    Column(Column),
 }
 
 /// A match that counts.
 struct Found {
     /// The group, or else the empty place at the end.
     group: Range<usize>,
+    start: usize,
     end: usize,
 }
 
@@ -53,14 +56,14 @@ impl Pattern {
     }
 
     /// Fills `y` with the values of `output`.
-    pub fn find(&self, text: &str, output: &str, y: &mut [f64]) -> Result<(), String> {
+    pub fn find(&self, text: &str, output: &str, y: &mut [f64], warnings: &Warnings) -> Result<(), String> {
         let wanted = if matches!(self.layout, Layout::Each) { y.len() } else { 1 };
         let matches = self.regex.captures_iter(text).filter_map(|captures| Found::new(&captures, text));
         let matches: Vec<Found> = matches.take(if self.first { wanted } else { usize::MAX }).collect();
         let Some(last) = matches.last() else {
             return Err(format!("expected `{}` for `{output}`, got {}", self.regex, quote_end(text)));
         };
-        match self.layout {
+        match &self.layout {
             // A program may print the vector in every step. One that broke off would mix two of them.
             Layout::Each if !matches.len().is_multiple_of(wanted) => Err(format!(
                 "expected `{}` {wanted} times for `{output}`, got it {}",
@@ -69,16 +72,32 @@ impl Pattern {
             )),
             Layout::Each => {
                 for (value, found) in y.iter_mut().zip(&matches[matches.len() - wanted..]) {
-                    *value = number::read(found.word(text), output)?;
+                    *value = self.value(found, text, output)?;
                 }
                 Ok(())
             }
             Layout::List => series::list(&text[last.start(text)..], output, y),
             Layout::Column(column) => {
-                let rest = &text[text[..last.end].trim_end().len()..];
-                series::column(rest.split_once('\n').map_or("", |(_, below)| below), column, output, y)
+                let line = text[..last.end].trim_end().rfind('\n').map_or(0, |end| end + 1);
+                table::read(&text[line..], column, output, y, warnings)
             }
         }
+    }
+
+    fn value(&self, found: &Found, text: &str, output: &str) -> Result<f64, String> {
+        let (source, start) = (self.regex.as_str(), found.start(text));
+        // Such a pattern finds its column by skipping words, and would skip two numbers for one.
+        let counts_words =
+            source.contains(r"\S") && ![".*", ".+", "$"].iter().any(|open| source.contains(open));
+        let skipped = text.get(found.start..start).unwrap_or_default();
+        if counts_words && skipped.split_whitespace().any(touching::is_run) {
+            let row = quote_row(text[found.start..].lines().next().unwrap_or_default());
+            return Err(format!(
+                "cannot tell which number is `{output}` in {row}: those before it touch; use `column`"
+            ));
+        }
+        let whole = with_marks(text, start).filter(|whole| !source.contains(',') || !whole.contains(','));
+        number::read(whole.unwrap_or_else(|| found.word(text)), output)
     }
 }
 
@@ -93,7 +112,7 @@ impl Found {
         // A digit before a name may be Fortran's carriage control.
         let partial =
             splits(start, char::is_alphabetic) || (group.is_none() && splits(end, char::is_alphanumeric));
-        (!partial).then(|| Self { group: group.map_or(end..end, |group| group.range()), end })
+        (!partial).then(|| Self { group: group.map_or(end..end, |group| group.range()), start, end })
     }
 
     /// The start of the number that the group starts in, or that follows the match.
@@ -156,9 +175,19 @@ fn word(text: &str) -> &str {
     word.strip_suffix('.').filter(|sentence| sentence.contains('.')).unwrap_or(word)
 }
 
-/// Whether the comma between two runs of digits can only separate two numbers.
-pub(super) fn is_listed(before: &str, after: &str) -> bool {
-    before.split_once('.').is_some_and(|(_, fraction)| fraction.len() != 3 || after.contains('.'))
+/// The number around the byte `at`, if it has a decimal comma or marks between its thousands.
+fn with_marks(text: &str, at: usize) -> Option<&str> {
+    let is_part =
+        |&(i, c): &(usize, char)| c.is_ascii_digit() || ".,".contains(c) || number::is_group_mark(text, i);
+    let digits = text.len() - text[at..].trim_start_matches(['+', '-', '−']).len();
+    let start = text[..digits].char_indices().rev().take_while(is_part).last().map_or(digits, |(i, _)| i);
+    let mut after = text[digits..].char_indices().map(|(i, c)| (digits + i, c));
+    let end = after.find(|letter| !is_part(letter)).map_or(text.len(), |(i, _)| i);
+    let whole = text[start..end].trim_end_matches(['.', ',']);
+    let is_grouped = whole.contains(|c: char| !c.is_ascii_digit() && !".,".contains(c));
+    // Digits at the end of a name, as in `x1,5`, are no part of the number.
+    let is_apart = !text[..start].ends_with(char::is_alphabetic);
+    (is_grouped || (is_apart && number::has_local_marks(whole))).then_some(whole)
 }
 
 #[cfg(test)]
@@ -176,7 +205,7 @@ mod tests {
         text: &str,
     ) -> Result<[f64; N], String> {
         let mut y = [f64::NAN; N];
-        Pattern::new(pattern, first, layout)?.find(text, "f", &mut y).map(|()| y)
+        Pattern::new(pattern, first, layout)?.find(text, "f", &mut y, &Warnings::default()).map(|()| y)
     }
 
     #[test]
@@ -184,10 +213,10 @@ mod tests {
         for (pattern, layout, text) in [
             ("f =", Layout::List, "f = 1 2\nf = 3\n4\n"),
             (r"f\(\d\)", Layout::Each, "f(1) = 1\nf(2) = 2\nf(1) = 3\nf(2) = 4\n"),
-            ("STEP", Layout::Column(2), "STEP 1\na 1\nb 2\n\nSTEP 2 of 2\na 3\nb 4\n"),
-            (r"STEP\s+", Layout::Column(2), "STEP\n a 1\n b 2\nSTEP\n a 3\n b 4\n"),
+            ("STEP", Layout::Column(Column::Index(1)), "STEP 1\na 1\nb 2\n\nSTEP 2 of 2\na 3\nb 4\n"),
+            (r"STEP\s+", Layout::Column(Column::Index(1)), "STEP\n a 1\n b 2\nSTEP\n a 3\n b 4\n"),
         ] {
-            assert_eq!(find_all(pattern, true, layout, text), Ok([1.0, 2.0]), "{text}");
+            assert_eq!(find_all(pattern, true, layout.clone(), text), Ok([1.0, 2.0]), "{text}");
             assert_eq!(find_all(pattern, false, layout, text), Ok([3.0, 4.0]), "{text}");
         }
         let broken_off = find_all::<2>("f", false, Layout::Each, "f 1\nf 2\nf 3");
@@ -237,6 +266,11 @@ mod tests {
             ("f =", "f = 1.234,5", "got `1.234,5`"),
             (r"f = (\d+)", "f = 10k", "got `10k`"),
             (r"f = ([\d.]+)", "f = 1.0-2.0", "got `1.0-2.0`"),
+            (r"f.*?([\d.]+) kg", "f = 1,250.5 kg", "got `1,250.5`"),
+            (r"f = (\d+).*kg", "f = 1,5 kg", "decimal mark"),
+            ("f =", "f = -1'250.5", "got `1'250.5`"),
+            ("f =", "f = 1\u{202f}250.5", "got `1 250.5`"),
+            (r"^TOTAL\s+\S+", "TOTAL  90.00000-180.00000 450.00000", "those before it touch"),
             ("f =", "f =\n3", "got nothing"),
             ("f =", "diverged", "expected `f =` for `f`, got `diverged`"),
             ("(a)(b)", "", "one group"),

@@ -3,11 +3,15 @@
 //! Input decks have braces of their own, so only a name between braces is a field, and only that needs the escape
 //! `{{name}}`. Values are put in once, and never searched for further fields.
 
+pub(crate) mod dprepro;
+mod width;
+
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::inputs::{Input, Value, with_point};
+use crate::inputs::{Input, Value};
 use crate::text::unknown;
+use crate::warnings::Warnings;
 
 /// The most bytes between the braces of a field.
 const LONGEST_FIELD: usize = 256;
@@ -61,6 +65,7 @@ enum Piece {
     Literal(Vec<u8>),
     /// A field, and the width that it must fill.
     Field(Field, Option<usize>),
+    Formula(dprepro::Formula),
 }
 
 /// What fields are filled from.
@@ -70,6 +75,7 @@ pub(crate) struct Filling<'a> {
     pub x: &'a [f64],
     pub evaluation: u64,
     pub seed: u64,
+    pub warnings: &'a Warnings,
 }
 
 pub(crate) struct Template(Vec<Piece>);
@@ -83,12 +89,8 @@ impl Template {
     /// Finds the fields. The error has the number of the line at fault.
     pub fn parse(text: &[u8], fields: &Fields) -> Result<Self, (usize, String)> {
         let (mut pieces, mut taken) = (Vec::new(), 0);
-        for open in (0..text.len()).filter(|&i| text[i] == b'{') {
-            let rest = text[open + 1..].iter().take(LONGEST_FIELD);
-            let Some(length) = rest.take_while(|&&byte| byte != b'{').position(|&byte| byte == b'}') else {
-                continue;
-            };
-            let (before, close) = (&text[taken..open], open + 1 + length);
+        for (open, close) in braces(text, LONGEST_FIELD) {
+            let before = &text[taken..open];
             if before.ends_with(b"$") {
                 continue;
             }
@@ -97,8 +99,8 @@ impl Template {
                 pieces.push(Piece::Literal([before, &text[open + 1..=close]].concat()));
                 taken = close + 2;
             } else {
-                let line = || 1 + text[..open].iter().filter(|&&byte| byte == b'\n').count();
-                pieces.extend([Piece::Literal(before.to_vec()), field.map_err(|message| (line(), message))?]);
+                let field = field.map_err(|message| (line_of(text, open), message))?;
+                pieces.extend([Piece::Literal(before.to_vec()), field]);
                 taken = close + 1;
             }
         }
@@ -107,15 +109,21 @@ impl Template {
     }
 
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
-        self.0.iter().filter_map(|piece| if let Piece::Field(field, _) = piece { Some(field) } else { None })
+        self.0.iter().flat_map(|piece| match piece {
+            Piece::Literal(_) => &[],
+            Piece::Field(field, _) => std::slice::from_ref(field),
+            Piece::Formula(formula) => &formula.uses[..],
+        })
     }
 
     pub fn fill(&self, filling: Filling) -> Result<Vec<u8>, String> {
         let mut text = Vec::new();
+        let mut slots = filling.x.to_vec();
         for piece in &self.0 {
             match piece {
                 Piece::Literal(bytes) => text.extend(bytes),
                 Piece::Field(field, width) => text.extend(filling.text(field, *width)?.bytes()),
+                Piece::Formula(formula) => text.extend(formula.fill(&mut slots)?.bytes()),
             }
         }
         Ok(text)
@@ -131,32 +139,39 @@ impl Filling<'_> {
             Field::Evaluation => vec![Value::Whole(self.evaluation as f64)],
             Field::Seed => vec![Value::Whole(short_seed(self.seed).into())],
         };
-        match width {
-            Some(width) => values.into_iter().map(|value| fit(value, width)).collect(),
-            None => Ok(values.iter().map(Value::to_string).collect::<Vec<_>>().join(" ")),
+        let Some(width) = width else {
+            return Ok(values.iter().map(Value::to_string).collect::<Vec<_>>().join(" "));
+        };
+        let fitted =
+            values.into_iter().map(|value| width::fit(value, width)).collect::<Result<Vec<_>, _>>()?;
+        if let (Field::Variable(input, _), true) = (field, fitted.iter().any(|value| value.has_lost_digits)) {
+            let name = &self.inputs[*input].variable.name;
+            self.warnings.note(format!(
+                "`{name}` loses digits in a field of width {width}: the program gets a rounded value, and the run \
+                 file has the precise one; widen the field, or give `{name}` a `step` that fits it"
+            ));
         }
+        Ok(fitted.into_iter().map(|value| value.text).collect())
     }
+}
+
+/// The places of each pair of braces with no other, and fewer than `longest` bytes, between them.
+fn braces(text: &[u8], longest: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..text.len()).filter(|&i| text[i] == b'{').filter_map(move |open| {
+        let rest = text[open + 1..].iter().take(longest);
+        let length = rest.take_while(|&&byte| byte != b'{').position(|&byte| byte == b'}')?;
+        Some((open, open + 1 + length))
+    })
+}
+
+/// The number of the line that holds the byte `at`.
+fn line_of(text: &[u8], at: usize) -> usize {
+    1 + text[..at].iter().filter(|&&byte| byte == b'\n').count()
 }
 
 /// The seed as programs get it: positive, and within a 32-bit integer.
 pub(crate) fn short_seed(seed: u64) -> u32 {
     1 + (seed % i32::MAX as u64) as u32
-}
-
-/// `value` right-aligned in `width` characters; a real as near as those allow.
-fn fit(value: Value, width: usize) -> Result<String, String> {
-    let fits = |text: &String| text.chars().count() <= width;
-    let rounded = || {
-        let Value::Real(real) = value else { return None };
-        let fixed = (0..width).map(|digits| format!("{real:.digits$}"));
-        let spellings = fixed.chain((0..width).map(|digits| format!("{real:.digits$e}")));
-        let error = |text: &String| text.parse().map_or(f64::INFINITY, |read: f64| (read - real).abs());
-        spellings.map(with_point).filter(fits).min_by(|a, b| error(a).total_cmp(&error(b)))
-    };
-    match Some(value.to_string()).filter(fits).or_else(rounded) {
-        Some(text) => Ok(format!("{text:>width$}")),
-        None => Err(format!("the value {value} does not fit a field of width {width}")),
-    }
 }
 
 #[cfg(test)]
@@ -177,7 +192,7 @@ mod tests {
         let template = template.map_err(|(line, message)| format!("{line}: {message}"))?;
         let x = [0.1 + 0.2, 300.0, 1.0, 1e-7, -1.0];
         template
-            .fill(Filling { inputs: &inputs, x: &x, evaluation: 7, seed: 41 })
+            .fill(Filling { inputs: &inputs, x: &x, evaluation: 7, seed: 41, warnings: &Warnings::default() })
             .map(|text| String::from_utf8(text).unwrap())
     }
 

@@ -155,6 +155,7 @@ fn an_objective_without_a_limit_is_warned_of() {
     let scratch = case("unbounded");
     let output = scratch.optimise("--seed 1").success();
     assert_said_everywhere(&scratch, &output, "unbounded", "seems to have no limit");
+    scratch.line("compare study.toml --algorithms sqp --seeds 2").says(&["sqp, seed 1: the objective seems"]);
 
     let huge = "x = { min = 0, max = 1e20, start = 1 }\ny = { min = 0, max = 1e20, start = 1 }";
     let everyone = algorithms();

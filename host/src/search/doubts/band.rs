@@ -72,8 +72,8 @@ impl Bands {
         let distance = if problem.noisy { 1.0 } else { distance };
         for band in &mut self.bands {
             let constraint = &problem.constraints[band.constraint];
-            let (value, least_size) =
-                (y[constraint.output] - constraint.max, constraint.tolerance / SWALLOWING);
+            let value = y[constraint.output] - constraint.max;
+            let least_size = constraint.tolerance / SWALLOWING;
             band.inside += u32::from(value.abs() <= constraint.tolerance);
             band.steep += u32::from(self.points > 0 && (value - band.value).abs() >= least_size * distance);
             (band.value, band.largest) = (value, band.largest.max(value.abs()));

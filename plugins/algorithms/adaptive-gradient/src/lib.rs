@@ -25,7 +25,8 @@ impl Algorithm for AdaptiveGradient {
 
     fn describe(setup: &mut Setup) -> Result<Self> {
         setup.set_features(Features::UNBOUNDED);
-        let (settings, mut plan) = (Settings::read(setup)?, optiplug_memory::Plan::new(setup));
+        let settings = Settings::read(setup)?;
+        let mut plan = optiplug_memory::Plan::new(setup);
         plan.derivatives(1)?;
         plan.batch(2)?;
         Ok(Self(settings))

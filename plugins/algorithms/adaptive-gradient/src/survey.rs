@@ -63,7 +63,8 @@ fn explore(run: &mut Run, settings: &Settings, extrema: &mut Vec<Outcome>) -> Re
 
 /// Descends from `start`, and on with a finer scaling where `unit` proves far too coarse for the result.
 fn descend(run: &mut Run, settings: &Settings, mut unit: UnitBox, start: &Point) -> (Outcome, Result<()>) {
-    let (problem, mut start) = (run.problem(), start.clone());
+    let problem = run.problem();
+    let mut start = start.clone();
     loop {
         let space = Space::new(&problem, &unit, settings.first_step, &settings.weights);
         let mut descent = Descent::new(settings, &space, &start);

@@ -61,13 +61,13 @@ impl Algorithm for Sqp {
             )),
         };
         let mut plan = optiplug_memory::Plan::new(setup);
-        let (size, advice) = (plan.variables, "set `memory` from 1 to 10");
+        let size = plan.variables;
         // A full Hessian comes with its factor and the normals of the bounds, and each step with its images.
         let vectors = match method.memory_for(size as usize) {
             0 => 8.0 * size,
             steps => 8.0 * steps as f64,
         };
-        plan.numbers(vectors * size, Some("memory"), advice)?;
+        plan.numbers(vectors * size, Some("memory"), "set `memory` from 1 to 10")?;
         plan.derivatives(8)?;
         plan.batch(1)?;
         optiplug_starts::require_movement(setup, method.restarts).map(|()| method)

@@ -16,7 +16,8 @@ pub fn search(
     run: &mut Run,
     mut refine: impl FnMut(&mut Run, &UnitBox, Point) -> Result<Point>,
 ) -> Result<()> {
-    let (problem, mut point) = (run.problem(), first_point(run)?);
+    let problem = run.problem();
+    let mut point = first_point(run)?;
     let mut unit = UnitBox::for_descent(&problem, &point.x);
     loop {
         point = refine(run, &unit, point)?;

@@ -125,6 +125,16 @@ pub fn kill(id: i32) {
     signal(id, libc::SIGKILL);
 }
 
+/// Leaves all signals to the other threads.
+pub fn block_signals() {
+    // SAFETY: the pointers are to a local value, which the first call fills.
+    unsafe {
+        let mut all = std::mem::zeroed();
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &all, std::ptr::null_mut());
+    }
+}
+
 /// A flag that this process shares with those that it forks.
 pub fn shared_flag() -> io::Result<&'static AtomicBool> {
     let (access, sharing) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED | libc::MAP_ANONYMOUS);

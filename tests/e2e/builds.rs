@@ -130,6 +130,25 @@ fn every_header_counts_however_it_is_reached() {
 }
 
 #[test]
+fn so_does_one_that_is_precompiled_or_listed_by_a_relative_path() {
+    let scratch = study("", "", "K");
+    scratch.write("model.c", format!("#include \"k.h\"\n{}", model("", "K")));
+    // As ccache does below its base folder.
+    let relative =
+        "up=$(pwd -P | sed 's|/[^/]*|../|g'); [ ! -e inputs.d ] || sed -i \"s| /| $up|g\" inputs.d";
+    script(&scratch, "relative-cc", &format!("cc \"$@\" || exit\n{relative}"));
+    for (compiler, precompiled) in [("./relative-cc", false), ("cc", true)] {
+        for answer in [1.0, 2.0] {
+            scratch.write("k.h", format!("#define K {answer}\n"));
+            if precompiled {
+                shell(&scratch, "cc -O2 -g -fPIC -x c-header k.h");
+            }
+            assert_eq!(with(&scratch, &[("CC", compiler)], EVAL).success().number("/objective"), answer);
+        }
+    }
+}
+
+#[test]
 fn a_new_file_that_comes_first_in_the_search_is_noticed() {
     let keys = "flags = ['-Ifirst', '-Isecond']\nlink_flags = '-Llib -lsolver'";
     let scratch = study(keys, "#include <sub/k.h>\ndouble solve(void);", "K + solve()");
@@ -344,4 +363,44 @@ fn submodules_follow_their_parents_and_impossible_orders_are_named() {
     scratch.write("src/old.f90", "module one\n use two\nend module\n");
     scratch.write("src/two.f90", "module two\n use one\nend module\n");
     scratch.line(EVAL).exits(2).says(&["in a circle", "old.f90 uses `two`", "two.f90 uses `one`"]);
+}
+
+#[test]
+#[cfg_attr(not(has_gfortran), ignore = "needs gfortran")]
+fn each_language_may_have_its_own_flags_and_modules_may_come_from_macros_and_includes() {
+    let keys =
+        "sources = 'src/*'\nflags = { c = '-Werror -DK=100', fortran = '-Werror -std=f2003 -DSOLVER=zeta' }";
+    let scratch = fortran_study(keys, "use alpha", "z + k()");
+    let binding = "interface\n function k() bind(c)\n use iso_c_binding\n real(c_double) k\n end function\nend interface";
+    scratch.write(
+        "src/a.F90",
+        format!("include 'kinds.inc'\nmodule alpha\n use SOLVER\n{binding}\nend module\n"),
+    );
+    scratch.write(
+        "src/z.f90",
+        "include 'kinds.inc'\nmodule zeta\n use kinds\n real(8), parameter :: z = dp\nend module\n",
+    );
+    scratch.write("src/kinds.inc", "module kinds\n integer, parameter :: dp = 8\nend module\n");
+    scratch.write("src/k.c", "double k(void) { return K; }");
+    assert_eq!(value(&scratch), 108.0);
+}
+
+#[test]
+#[cfg_attr(not(has_gfortran), ignore = "needs gfortran")]
+fn a_fortran_compiler_that_lists_nothing_or_is_killed_leaves_no_stale_object() {
+    let scratch = fortran_study("sources = 'b.F90'", "use b", "k + p");
+    scratch.write(
+        "b.F90",
+        "#include \"k.h\"\nmodule b\n real(8), parameter :: k = K\n include 'p.inc'\nend module\n",
+    );
+    script(&scratch, "fc", "case \"$*\" in *-fsyntax-only*) eval \"$ASKED\";; esac\nexec gfortran \"$@\"");
+    let eval = |asked: &str, k: u32, p: u32| {
+        scratch.write("k.h", format!("#define K {k}\n"));
+        scratch.write("p.inc", format!("real(8), parameter :: p = {p}\n"));
+        with(&scratch, &[("FC", "./fc"), ("ASKED", asked)], EVAL)
+    };
+    eval("kill $$", 1, 10).exits(2).says(&["was ended by signal"]);
+    let answers =
+        [(1, 10), (2, 10), (2, 20)].map(|(k, p)| eval("exit 1", k, p).success().number("/objective"));
+    assert_eq!(answers, [11.0, 12.0, 22.0]);
 }

@@ -41,7 +41,7 @@ fn another_compiler_is_refused() {
     with(&scratch, &[("PATH", &path)], RESUME)
         .exits(2)
         .says(&["the compiler of the model `offset`", "bin/cc"]);
-    scratch.line(RESUME).success();
+    with(&scratch, &[("CC", "cc")], RESUME).success();
     assert_one_model(&scratch, "run.db", 0.0);
 }
 
@@ -190,4 +190,33 @@ fn a_program_that_changes_during_the_run_is_pointed_out() {
     Output::of(&mut scratch.command(&["run", "study.toml"]))
         .success()
         .says(&["program of the model `command` has changed during the run"]);
+}
+
+#[test]
+fn a_source_that_is_edited_while_the_model_loads_is_recorded_as_it_was_compiled() {
+    let edit = "#include <stdlib.h>\n#include \"k.h\"\n\
+        __attribute__((constructor)) static void load(void) { if (system(\"echo '#define K 2' > k.h\")) abort(); }";
+    let scratch = study("", edit, "K");
+    scratch.write("k.h", "#define K 1\n");
+    scratch.line(RUN).success();
+    scratch.line(RESUME).exits(2).says(&["the file k.h"]);
+}
+
+#[test]
+fn a_library_that_is_overwritten_under_a_running_model_is_never_passed_over() {
+    let overwrite =
+        "(call->numbers[0] == 3 && system(\"dd if=new.so of=lib/libsolver.so conv=notrunc status=none\"))";
+    let scratch = study(
+        "link_flags = '-Llib -lsolver'",
+        "#include <stdlib.h>\ndouble solve(void);",
+        &format!("{overwrite} + solve()"),
+    );
+    for isolation in ["process", "none"] {
+        solver(&scratch, "libsolver.so", 2);
+        shell(&scratch, "mv lib/libsolver.so new.so");
+        solver(&scratch, "libsolver.so", 1);
+        scratch
+            .optimise(&format!("--set execution.isolation={isolation}"))
+            .says(&["libsolver.so has been overwritten"]);
+    }
 }

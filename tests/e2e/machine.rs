@@ -105,14 +105,32 @@ fn a_full_disk_stops_the_run_and_is_no_failure_of_the_model() {
     for reaction in ["return optiplug_fail(call, \"no output\")", "perror(\"scratch\"), exit(2)"] {
         let scratch =
             running("", "", &format!("if (access(\"room\", F_OK)) TOUCH(\"scarce\"); {write} {reaction}"));
-        let stopped = short_of(&scratch, "disk", RUN).exits(3).says(&["the disk or quota of", "is full"]);
+        let stopped = short_of(&scratch, "disk", RUN).exits(3).says(&["a disk or quota is full"]);
         assert_eq!(stopped.number("/failed"), 0.0);
         scratch.write("room", "");
         let resumed = scratch.line("resume run.db --json").success();
         assert_eq!((resumed.number("/evaluations"), resumed.number("/failed")), (10.0, 0.0));
     }
-    let scratch = running("", "", "if (x[0] > 0.5) return optiplug_fail(call, \"No space left on device\")");
-    assert!(scratch.line(RUN).success().number("/failed") > 0.0, "words alone are not believed");
+}
+
+#[test]
+fn threads_that_cannot_start_stop_the_run() {
+    let body = "if (x[0] > 0.5) errno = EAGAIN, perror(\"libgomp: Thread creation failed\"), exit(1)";
+    let stopped = running("", "", body).line(RUN).exits(3).says(&["use fewer workers"]);
+    assert_eq!(stopped.number("/failed"), 0.0);
+    let body = "if (x[0] > 0.5) return errno = EAGAIN, optiplug_fail(call, \"no mesh\")";
+    assert!(
+        running("", "", body).line(RUN).success().number("/failed") > 0.0,
+        "a stray errno is not believed"
+    );
+}
+
+#[test]
+fn a_models_own_alarm_interrupts_the_model() {
+    let body =
+        "signal(SIGALRM, ring); ualarm(20000, 20000); int left = sleep(30); ualarm(0, 0); if (!left) abort()";
+    let scratch = running("", "static void ring(int signal) { (void)signal; }", body);
+    assert_eq!(scratch.line(&format!("{RUN} --set budget.evaluations=1")).success().number("/failed"), 0.0);
 }
 
 #[test]

@@ -142,7 +142,7 @@ impl Evaluator {
             } else {
                 let last_error = std::io::Error::last_os_error();
                 let cause = cause(&self.instance.description, status, message, y);
-                if let Some(lack) = shortage::behind(&format!("{cause} {last_error}"), ".".as_ref()) {
+                if let Some(lack) = shortage::named_in(&cause).or_else(|| shortage::shown_by(&last_error)) {
                     return Err(format!("{lack}, and it failed with: {cause}"));
                 }
                 board.fail(slot, Status::Failed, &cause, timing);

@@ -9,6 +9,7 @@ mod pauses;
 mod processes;
 mod shortage;
 mod threads;
+mod vigil;
 
 pub use board::{Board, Shape, Status, Timing};
 pub use evaluator::{Evaluator, cause};

@@ -1,10 +1,11 @@
 //! Evaluates in supervised worker processes. A crash, exit or timeout costs the points that the
 //! worker held, which is one unless the model solves whole batches, and the worker is replaced.
 
+use super::vigil::Vigil;
 use super::{Board, Executor, Job, Pace, Pauses, Shape, Status, Timing, shortage};
 use crate::error::Context;
 use crate::halt::Halt;
-use crate::plugin::{Description, Identity, Watch};
+use crate::plugin::Description;
 use crate::study::{Isolation, Settings};
 use crate::worker::{self, Order, Report, Worker};
 use crate::{Error, Result, os, text};
@@ -22,8 +23,6 @@ const GLANCE: Duration = Duration::from_millis(10);
 const QUICK_NANOS: u64 = 2_000_000;
 /// How many workers in a row may die without holding a point before the run gives up.
 const IDLE_DEATHS: usize = 5;
-/// Looking at the plugin's files takes at most one part in this many of the time.
-const LOOKING_SHARE: u32 = 100;
 /// How long the host waits before it tries again to start a worker that the machine had no room for.
 const RETRY: Duration = Duration::from_millis(250);
 /// How many such tries in a row may fail while there is no worker at all.
@@ -34,11 +33,7 @@ pub struct Processes {
     job: Job,
     description: Description,
     rules: Rules,
-    /// The libraries as they were when first loaded. A replacement worker must not get others.
-    libraries: Watch,
-    /// The files that the plugin has named, and when to look at them next.
-    files: Watch,
-    next_look: Instant,
+    vigil: Vigil,
     memory: File,
     /// One for each lane; `None` until there is work for it.
     seats: Vec<Option<Seat>>,
@@ -73,11 +68,13 @@ struct Seat {
     busy: bool,
     /// Once it has been told to end for taking too long: the start of that call.
     overdue: Option<u64>,
+    /// How often the libraries had been written to when it was started.
+    touches: usize,
 }
 
 impl Seat {
-    fn new(worker: Worker, ready: bool) -> Self {
-        Self { worker, started: os::nanos(), ready, busy: false, overdue: None }
+    fn new(worker: Worker, touches: usize) -> Self {
+        Self { worker, started: os::nanos(), ready: false, busy: false, overdue: None, touches }
     }
 }
 
@@ -101,7 +98,7 @@ impl Rules {
 impl Processes {
     /// Starts the first worker with `program`, and has it load the plugin.
     pub fn new(program: &Path, job: Job, rules: Rules, halt: &Halt) -> Result<Self> {
-        let libraries = Watch::new(&job.source.library, &job.folder).map_err(Error::input)?;
+        let vigil = Vigil::new(&job)?;
         let memory = os::memory_file().cannot("reserve memory for the workers")?;
         let mut worker = Worker::try_spawn(program, &memory, rules.timeout)
             .map_err(|error| Worker::cannot_start(program, &error))?;
@@ -110,17 +107,14 @@ impl Processes {
         else {
             return Err(Error::other("a worker gave an answer out of turn"));
         };
-        // A file that cannot be read is reported where the plugin is recorded.
-        let files = Watch::new(&description.files, &job.folder).unwrap_or_default();
-        let seats = vec![Some(Seat::new(worker, true))];
+        let vigil = vigil.described(&description, &job);
+        let seats = vec![Some(Seat { ready: true, ..Seat::new(worker, 0) })];
         Ok(Self {
             program: program.to_owned(),
             job,
             description: *description,
             rules,
-            libraries,
-            files,
-            next_look: Instant::now(),
+            vigil,
             memory,
             seats,
             pace: Pace::default(),
@@ -136,13 +130,13 @@ impl Processes {
     /// Starts a worker for a lane that has none. Returns false if the machine has no room for it now.
     fn staff(&mut self, lane: usize, board: &Board) -> Result<bool> {
         if self.seats[lane].is_none() && Instant::now() >= self.next_start {
-            self.check_libraries()?;
+            let touches = self.vigil.check_libraries()?;
             board.lane(lane).prints.store(0, Relaxed);
             match Worker::try_spawn(&self.program, &self.memory, self.rules.timeout) {
                 Ok(mut worker) => {
                     worker.send(&Order::Load(self.job.clone()));
                     worker.send(&Order::Attach { shape: *board.shape(), lane, fresh: self.rules.fresh });
-                    self.seats[lane] = Some(Seat::new(worker, false));
+                    self.seats[lane] = Some(Seat::new(worker, touches));
                 }
                 Err(error) if os::is_shortage(&error) => self.wait_for_room(&error.to_string())?,
                 Err(error) => return Err(Worker::cannot_start(&self.program, &error)),
@@ -170,30 +164,6 @@ impl Processes {
             seat.busy = true;
             seat.worker.send(&Order::Go);
         }
-    }
-
-    fn check_libraries(&mut self) -> Result<()> {
-        self.libraries.changed().map_or(Ok(()), |path| {
-            Err(Error::other(format!(
-                "{} has changed or gone during the run, so no further worker can load it",
-                path.display()
-            )))
-        })
-    }
-
-    /// Warns once a file of the plugin has changed. That is no error, as a program may write to one.
-    fn look_at_files(&mut self) {
-        let began = Instant::now();
-        if let Some(path) = self.files.changed() {
-            let Identity { kind, name, .. } = &self.description.identity;
-            tracing::warn!(
-                "the file {} of the {} `{name}` has changed during the run, so later results may not match earlier ones",
-                path.display(),
-                kind.name()
-            );
-            self.files = Watch::default();
-        }
-        self.next_look = Instant::now() + GLANCE.max(began.elapsed() * LOOKING_SHARE);
     }
 
     /// Wakes workers until `wanted` are busy, or there is one for each waiting chunk.
@@ -317,10 +287,13 @@ impl Processes {
         if halt.is_set() || overdue.is_some_and(|overdue| overdue != started) {
             return Ok(());
         }
+        if self.vigil.check_libraries()? != seat.touches {
+            return Ok(());
+        }
         if let Some(cause) = death.shortage().filter(|_| !seat.ready) {
             return self.wait_for_room(cause);
         }
-        if let Some(lack) = shortage::behind(&death.last_words(), &self.job.folder) {
+        if let Some(lack) = shortage::named_in(&death.last_words()) {
             return Err(super::gave_up(&self.description, &format!("{lack}, and it {death}")));
         }
         let kind = self.description.identity.kind.name();
@@ -404,17 +377,13 @@ impl Executor for Processes {
             self.leaving.extend(busy.map(|seat| seat.worker));
             self.leaving.iter_mut().for_each(|worker| _ = worker.release());
         }
-        if Instant::now() >= self.next_look {
-            self.look_at_files();
-        }
         self.pace.learn(board);
-        result
+        result.and_then(|()| self.vigil.glance())
     }
 }
 
 impl Drop for Processes {
     fn drop(&mut self) {
-        self.look_at_files();
         Worker::dismiss(
             self.seats
                 .drain(..)

@@ -1,45 +1,44 @@
 //! Tells a failure that the machine has caused from one of the point's own.
+//!
+//! The system's own words are believed as they stand. A later look at the machine would show little:
+//! the failed model has freed its files and threads by then.
 
-use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::io;
 use std::sync::RwLock;
 
-/// The system's words for a full disk and for a process limit, as run-time libraries pass them on.
-const FULL_DISK: [&str; 2] = ["No space left on device", "Disk quota exceeded"];
-const NO_PROCESS: &str = "Resource temporarily unavailable";
-/// A disk without room for this much is full.
-const PROBE_BYTES: usize = 1 << 20;
-/// A user who cannot have this many more threads is at the limit, whatever has just ended.
-const PROBE_THREADS: usize = 8;
+const FULL_DISK: &str = "a disk or quota is full";
+const PROCESS_LIMIT: &str = "the machine has no room for further processes or threads, so use fewer workers";
 
-/// What the machine lacks, if the `words` of a model that failed in `folder` point to that and a trial
-/// bears them out.
-#[cold]
-pub fn behind(words: &str, folder: &Path) -> Option<String> {
-    if FULL_DISK.iter().any(|sign| words.contains(sign)) {
-        let full = [std::env::temp_dir(), std::path::absolute(folder).ok()?]
-            .into_iter()
-            .find(|folder| is_full(folder))?;
-        return Some(format!("the disk or quota of {} is full", full.display()));
-    }
-    (words.contains(NO_PROCESS) && is_at_process_limit())
-        .then(|| "the limit on processes is reached".to_owned())
+/// What run-time libraries pass on from the system, and what it means.
+const SIGNS: [(&str, &str); 3] = [
+    ("No space left on device", FULL_DISK),
+    ("Disk quota exceeded", FULL_DISK),
+    ("Resource temporarily unavailable", PROCESS_LIMIT),
+];
+
+/// A user who cannot have this many more threads is at the limit.
+const TRIAL_THREADS: usize = 8;
+
+/// What the machine lacks, by the `words` of a model that has failed.
+pub fn named_in(words: &str) -> Option<&'static str> {
+    SIGNS.iter().find(|(sign, _)| words.contains(sign)).map(|(_, lack)| *lack)
 }
 
-fn is_full(folder: &Path) -> bool {
-    let written = tempfile::tempfile_in(folder).and_then(|mut file| {
-        file.write_all(&vec![1; PROBE_BYTES])?;
-        // A network file system owns up only now.
-        file.sync_data()
-    });
-    written.is_err_and(|error| matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded))
+/// The same by the last error of its system calls.
+pub fn shown_by(error: &io::Error) -> Option<&'static str> {
+    match error.raw_os_error()? {
+        libc::ENOSPC | libc::EDQUOT => Some(FULL_DISK),
+        // Any wait for a lock can leave this one behind.
+        libc::EAGAIN if is_at_process_limit() => Some(PROCESS_LIMIT),
+        _ => None,
+    }
 }
 
 fn is_at_process_limit() -> bool {
     let gate = RwLock::new(());
     std::thread::scope(|scope| {
         let _closed = gate.write();
-        (0..PROBE_THREADS)
+        (0..TRIAL_THREADS)
             .any(|_| std::thread::Builder::new().spawn_scoped(scope, || drop(gate.read())).is_err())
     })
 }

@@ -1,6 +1,7 @@
 //! Evaluates inside the host: on the calling thread, helped by a thread for each further worker.
 //! With one worker this is the inline executor, and no thread is started.
 
+use super::vigil::Vigil;
 use super::{Board, Evaluator, Executor, Job, Pace, Shape};
 use crate::error::Context;
 use crate::halt::{Halt, lock};
@@ -27,6 +28,7 @@ pub struct Threads {
     crew: Arc<Crew>,
     parker: Parker,
     pace: Pace,
+    vigil: Vigil,
 }
 
 #[derive(Default)]
@@ -42,8 +44,10 @@ struct Crew {
 impl Threads {
     /// Loads the plugin into this process.
     pub fn new(job: Job) -> Result<Self> {
+        let vigil = Vigil::new(&job)?;
         let own = evaluator(&job)?;
         Ok(Self {
+            vigil: vigil.described(own.description(), &job),
             job,
             own: Some(own),
             helpers: Vec::new(),
@@ -129,6 +133,7 @@ impl Executor for Threads {
             self.parker.park_timeout(GLANCE);
         }
         self.pace.learn(board);
+        self.vigil.glance()?;
         lock(&self.crew.fatal)
             .take()
             .map_or(Ok(()), |message| Err(super::gave_up(self.description(), &message)))

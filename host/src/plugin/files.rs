@@ -47,6 +47,11 @@ impl Stamp {
         })
     }
 
+    /// Whether both are of one file, and not of two that had the same name.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        self.inode == other.inode
+    }
+
     /// The part that is the same on every machine with the same package installed.
     pub fn edition(&self) -> String {
         format!("{}-{}", self.bytes, self.modified.as_nanos())
@@ -99,12 +104,13 @@ pub fn real_path(path: &Path) -> PathBuf {
 pub fn is_system(path: &Path, folder: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let library = name.strip_prefix("lib").and_then(|name| name.split_once(".so."));
-    if name.starts_with("ld-linux") || library.is_some_and(|(name, _)| RUNTIMES.contains(&name)) {
-        return true;
-    }
+    let is_runtime =
+        name.starts_with("ld-linux") || library.is_some_and(|(name, _)| RUNTIMES.contains(&name));
     let in_system = |path: &Path| SYSTEM_FOLDERS.iter().any(|system| path.starts_with(system));
     let real = real_path(path);
-    in_system(&real) && !(in_system(folder) && real.starts_with(folder))
+    // A study may lie among the system's files, or above them.
+    let is_studys = real.starts_with(folder) && in_system(folder) == in_system(&real);
+    (is_runtime || in_system(&real)) && !is_studys
 }
 
 #[cfg(test)]
@@ -116,6 +122,10 @@ mod tests {
         let system = |path: &str, folder: &str| is_system(path.as_ref(), folder.as_ref());
         assert!(system("/usr/include/eigen3/Eigen/Core", "/") && system("/opt/gcc/libgfortran.so.5", "/a"));
         assert!(!system("/usr/local/lib/libsolver.so", "/a") && !system("/usr/src/app/libm.a", "/a"));
-        assert!(!system("/usr/lib/app/solver.h", "/usr/lib/app") && !system("/library/x.h", "/a"));
+        assert!(
+            !system("/usr/lib/app/solver.h", "/usr/lib/app")
+                && !system("/library/x.h", "/a")
+                && !system("/a/librt.so.1", "/a")
+        );
     }
 }

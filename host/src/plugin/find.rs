@@ -1,7 +1,8 @@
 //! From the word in a study to a library on disk, or a bundled plugin. Nothing is loaded here.
 
-use super::build::{self, Built, Environment, Language};
+use super::build::{self, Environment, Language};
 use super::files::real_path;
+use super::record::Parts;
 use super::{Kind, PluginRecord, plugins_in};
 use crate::study::{BuildKeys, PluginUse, absolute};
 use crate::text;
@@ -24,10 +25,7 @@ pub struct Source {
 #[derive(Clone, Debug)]
 pub struct Found {
     pub source: Source,
-    /// The files that the user has named: its library, or its sources with its own file first.
-    pub files: Vec<PathBuf>,
-    /// `None` unless the host has compiled it.
-    pub built: Option<Built>,
+    pub parts: Parts,
 }
 
 /// Looks up plugins by path or by name.
@@ -147,8 +145,7 @@ impl Finder {
             }
             return Ok(Found {
                 source: Source { library: None, name: Some(word.to_owned()), label: word.to_owned() },
-                files: Vec::new(),
-                built: None,
+                parts: Parts::default(),
             });
         }
         let of_kind = bundled.iter().filter(|identity| kind.is_none_or(|kind| kind == identity.kind));
@@ -173,7 +170,8 @@ impl Finder {
             return match keys.first_given() {
                 Some(key) => Err(format!("`{key}` has no meaning beside a library that is already built")),
                 None => {
-                    Ok(Found { source: source(file.to_owned()), files: vec![file.to_owned()], built: None })
+                    let parts = Parts::new(&[file.to_owned()], file, None, &self.folder)?;
+                    Ok(Found { source: source(file.to_owned()), parts })
                 }
             };
         }
@@ -188,7 +186,8 @@ impl Finder {
             interrupt: &self.interrupt,
         })?;
         sources.reverse();
-        Ok(Found { source: source(library), files: sources, built: Some(built) })
+        let parts = Parts::new(&sources, &library, Some(built), &self.folder)?;
+        Ok(Found { source: source(library), parts })
     }
 }
 

@@ -1,7 +1,7 @@
 //! A plugin's identity: all that decides its results. A run file keeps it, and `resume`, `compare`
 //! and the ranks of an MPI job judge by it whether two plugins are the same.
 
-use super::build::{Compiler, Environment, Tools};
+use super::build::{Built, Compiler, Environment, Tools};
 use super::files::{Stamp, digest, file_hash, is_system, real_path};
 use super::needed::shared_libraries;
 use super::{Description, Found, Identity, Kind};
@@ -19,7 +19,7 @@ pub struct PluginRecord {
     pub identity: Identity,
     /// What the study calls it.
     pub plugin: String,
-    /// The user's files: its library or sources, those that it has named, then the indirect ones.
+    /// The user's files: its library or sources and what they need, then those that it has named.
     pub files: Vec<FileRecord>,
     /// `None` if it has no files, or in a run file that recorded only those.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -45,6 +45,46 @@ pub struct Setting {
     system: BTreeMap<String, String>,
 }
 
+/// What a plugin is made of, hashed before it is loaded: loading may take long enough for an edit.
+#[derive(Clone, Debug, Default)]
+pub struct Parts {
+    /// The user's files.
+    files: Vec<FileRecord>,
+    system: Vec<PathBuf>,
+    /// All of them, without links.
+    seen: HashSet<PathBuf>,
+    tools: Tools,
+}
+
+impl Parts {
+    /// Of a `library` that the `named` files are, or have been `built` into, for the study in `folder`.
+    pub(super) fn new(
+        named: &[PathBuf],
+        library: &Path,
+        built: Option<Built>,
+        folder: &Path,
+    ) -> Result<Self, String> {
+        let Built { inputs, tools } = built.unwrap_or_default();
+        let mut parts = Self { tools, ..Self::default() };
+        parts.add(named, [inputs, shared_libraries(library, folder)?].concat(), folder)?;
+        Ok(parts)
+    }
+
+    fn add(&mut self, named: &[PathBuf], mut indirect: Vec<PathBuf>, folder: &Path) -> Result<(), String> {
+        self.seen.extend(named.iter().map(|file| real_path(file)));
+        indirect.retain(|file| self.seen.insert(real_path(file)));
+        self.system.extend(indirect.extract_if(.., |file| is_system(file, folder)));
+        for (files, indirect) in [(named, false), (&indirect, true)] {
+            for file in files {
+                // JSON holds only UTF-8.
+                let path = file.strip_prefix(folder).unwrap_or(file).to_string_lossy().into_owned().into();
+                self.files.push(FileRecord { path, sha256: file_hash(file)?, indirect });
+            }
+        }
+        Ok(())
+    }
+}
+
 /// Why two plugins cannot be trusted to give the same results.
 pub enum Difference<'a> {
     File(&'a Path),
@@ -58,36 +98,19 @@ impl PluginRecord {
         Self { identity: identity.clone(), plugin: plugin.to_owned(), files: Vec::new(), setting: None }
     }
 
-    /// Of what was `found` for the word `plugin` of the study in `folder`, as it is now.
+    /// Of what was `found` for the word `plugin` of the study in `folder`.
     pub fn new(
         plugin: &str,
         found: &Found,
         description: &Description,
         folder: &Path,
     ) -> Result<Self, String> {
-        let mut record = Self::without_files(plugin, &description.identity);
-        let named: Vec<&PathBuf> = found.files.iter().chain(&description.files).collect();
-        if named.is_empty() {
-            return Ok(record);
-        }
-        let mut indirect = found.built.iter().flat_map(|built| &built.inputs).cloned().collect::<Vec<_>>();
-        for file in found.source.library.iter().chain(&description.files) {
-            indirect.extend(shared_libraries(file, folder)?);
-        }
-        let mut seen: HashSet<PathBuf> = named.iter().map(|file| real_path(file)).collect();
-        indirect.retain(|file| seen.insert(real_path(file)));
-        let (system, own): (Vec<_>, Vec<_>) = indirect.iter().partition(|file| is_system(file, folder));
-
-        for (files, indirect) in [(named, false), (own, true)] {
-            for file in files {
-                // JSON holds only UTF-8.
-                let path = file.strip_prefix(folder).unwrap_or(file).to_string_lossy().into_owned().into();
-                record.files.push(FileRecord { path, sha256: file_hash(file)?, indirect });
-            }
-        }
-        let tools = found.built.as_ref().map(|built| built.tools.clone()).unwrap_or_default();
-        record.setting = Some(Setting { tools, system: editions(&system) });
-        Ok(record)
+        let mut parts = found.parts.clone();
+        let needed = description.files.iter().map(|file| shared_libraries(file, folder));
+        parts.add(&description.files, needed.collect::<Result<Vec<_>, _>>()?.concat(), folder)?;
+        let Parts { files, system, tools, .. } = parts;
+        let setting = (!files.is_empty()).then(|| Setting { tools, system: editions(&system) });
+        Ok(Self { files, setting, ..Self::without_files(plugin, &description.identity) })
     }
 
     /// The variables of the environment that it was compiled with.
@@ -147,6 +170,12 @@ impl PluginRecord {
                 )
             });
         };
+        if before.tools.processor != after.tools.processor {
+            return Some(format!(
+                "{} is compiled for another processor, which may move its results a little",
+                now.title()
+            ));
+        }
         let names = before.system.keys().chain(after.system.keys());
         let updated: BTreeSet<_> =
             names.filter(|name| before.system.get(*name) != after.system.get(*name)).collect();
@@ -204,7 +233,7 @@ pub fn evaluator_notices<'a>(
     evaluators(before, now).filter_map(|(before, now)| before.notice(now))
 }
 
-fn editions(files: &[&PathBuf]) -> BTreeMap<String, String> {
+fn editions(files: &[PathBuf]) -> BTreeMap<String, String> {
     let edition = |file: &Path| Stamp::of(file).map(|stamp| stamp.edition()).unwrap_or_default();
     let name = |file: &Path| file.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let (libraries, others): (Vec<&PathBuf>, Vec<_>) =

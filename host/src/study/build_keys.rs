@@ -3,15 +3,39 @@
 use super::entry::{Entry, Section};
 use crate::{Result, text};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// Paths in all of them are relative to the study.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct BuildKeys {
     /// Further source files, and globs of them.
     pub sources: Vec<String>,
-    /// The arguments of every compiler.
-    pub flags: Vec<String>,
+    pub flags: Flags,
     pub link_flags: Vec<String>,
+}
+
+/// The compilers' arguments, by language.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Flags(BTreeMap<String, Vec<String>>);
+
+impl Flags {
+    const LANGUAGES: [&str; 3] = ["c", "cpp", "fortran"];
+
+    /// Reads those of every language, or a table with those of each.
+    fn read(entry: &Entry) -> Result<Self> {
+        let table = entry.value.is_table().then(|| entry.section(&Self::LANGUAGES)).transpose()?;
+        let mut flags = BTreeMap::new();
+        for language in Self::LANGUAGES {
+            let own = table.as_ref().map_or(Some(entry.clone()), |table| table.get(language));
+            let own = own.as_ref().map(arguments).transpose()?.filter(|own| !own.is_empty());
+            flags.extend(own.map(|own| (language.to_owned(), own)));
+        }
+        Ok(Self(flags))
+    }
+
+    pub fn of(&self, language: &str) -> &[String] {
+        self.0.get(language).map_or(&[], Vec::as_slice)
+    }
 }
 
 impl BuildKeys {
@@ -21,15 +45,15 @@ impl BuildKeys {
         let sources = |entry: &Entry| entry.each(|source| source.text().map(str::to_owned));
         Ok(Self {
             sources: section.read("sources", sources)?.unwrap_or_default(),
-            flags: section.read("flags", arguments)?.unwrap_or_default(),
+            flags: section.read("flags", Flags::read)?.unwrap_or_default(),
             link_flags: section.read("link_flags", arguments)?.unwrap_or_default(),
         })
     }
 
     /// The name of one that holds anything.
     pub fn first_given(&self) -> Option<&'static str> {
-        let mut lists = Self::NAMES.into_iter().zip([&self.sources, &self.flags, &self.link_flags]);
-        lists.find(|(_, list)| !list.is_empty()).map(|(name, _)| name)
+        let empty = [self.sources.is_empty(), self.flags.0.is_empty(), self.link_flags.is_empty()];
+        Self::NAMES.into_iter().zip(empty).find(|(_, is_empty)| !is_empty).map(|(name, _)| name)
     }
 }
 

@@ -23,11 +23,10 @@ fn defines_literal(word: &str) -> bool {
     let Some((_, value)) = word.strip_prefix("-D").and_then(|rest| rest.split_once('=')) else {
         return false;
     };
-    match value.as_bytes() {
-        [b'"', text @ .., b'"'] => !text.contains(&b'"'),
-        [b'\'', character, b'\''] => !character.is_ascii_digit(),
-        _ => false,
-    }
+    let quotes = value.matches('"').count();
+    let is_text =
+        quotes > 0 && quotes.is_multiple_of(2) && !value.contains("\\\"") && !value.starts_with('\'');
+    is_text || matches!(value.as_bytes(), [b'\'', character, b'\''] if !character.is_ascii_digit())
 }
 
 #[cfg(test)]
@@ -40,6 +39,7 @@ mod tests {
             (r#" -I"my dir"  -I 'b  c' -Dx=a\ b"#, &["-Imy dir", "-I", "b  c", "-Dx=a b"][..]),
             (r#"-DA='"two words"' -DB=\"b\" -DC='2.5'"#, &[r#"-DA="two words""#, r#"-DB="b""#, "-DC=2.5"]),
             (r#"-DA="text" -DB='c' -DC="1 + 2""#, &[r#"-DA="text""#, "-DB='c'", "-DC=1 + 2"]),
+            (r#"-DA=L"a" -DB=("b""c")"#, &[r#"-DA=L"a""#, r#"-DB=("b""c")"#]),
             ("-I/home/o'neil -O3", &["-I/home/o'neil", "-O3"]),
         ] {
             let found = flag_words(line);

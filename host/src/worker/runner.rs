@@ -37,7 +37,11 @@ pub fn main(socket: UnixStream, memory: File, released: &'static AtomicBool) -> 
         let is_small = stack.is_some_and(|bytes| bytes < STACK_BYTES as u64);
         match is_small.then(|| std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, serve))
         {
-            Some(Ok(thread)) => drop(thread.join()),
+            Some(Ok(thread)) => {
+                // An alarm of the model's own must interrupt the model, and not this wait.
+                os::block_signals();
+                drop(thread.join());
+            }
             Some(Err(error)) if memory_limit.is_none() => {
                 eprintln!("{error}");
                 std::process::exit(super::NO_ROOM)

@@ -138,14 +138,17 @@ impl Cache {
         let mut unsteady = PathBuf::new();
         for _ in 0..ATTEMPTS {
             let scratch = self.scratch(&home)?;
+            let known = self.last_inputs(step).into_iter().flatten();
+            let before: HashMap<PathBuf, _> = known.map(|input| (input.clone(), Stamp::of(&input))).collect();
             let began = SystemTime::now();
             let inputs = work(scratch.path())?;
             let state = step.state(&inputs)?;
-            // The state must be that of what the tools saw. A file from the future is of another clock.
+            // The state must be that of what the tools saw. Of a new input only the clock can tell.
             let meanwhile = began..=SystemTime::now();
-            let edited = |input: &&PathBuf| {
-                input.is_absolute()
-                    && Stamp::of(input).is_some_and(|stamp| meanwhile.contains(&stamp.changed))
+            let edited = |input: &&PathBuf| match before.get(*input) {
+                _ if input.is_relative() => false,
+                Some(stamp) => *stamp != Stamp::of(input),
+                None => Stamp::of(input).is_some_and(|stamp| meanwhile.contains(&stamp.changed)),
             };
             if let Some(input) = inputs.iter().find(edited) {
                 unsteady = input.clone();

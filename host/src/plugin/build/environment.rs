@@ -70,9 +70,14 @@ impl Environment {
         Self(names.filter_map(|name| Some((name.to_owned(), self.0.get(name)?.clone()))).collect())
     }
 
-    /// The first compiler or list of flags that `other` has otherwise, and both values in words.
+    /// The first variable whose flags `other` has otherwise, and both values in words.
     pub fn difference(&self, other: &Self) -> Option<(&'static str, String, String)> {
-        let name = COMMAND_LINES.into_iter().find(|name| self.words(name) != other.words(name))?;
+        // A compiler is judged by what it is, and not by what it is called.
+        let differs = |name: &&str| {
+            let program = usize::from(!name.ends_with("FLAGS"));
+            self.words(name).iter().skip(program).ne(other.words(name).iter().skip(program))
+        };
+        let name = COMMAND_LINES.into_iter().find(differs)?;
         let shown = |words: &[String]| match words {
             [] => "not set".to_owned(),
             words => format!("`{}`", text::shell_line(words)),

@@ -1,7 +1,7 @@
 //! Reads which modules a Fortran source defines and uses. No compiler can be asked for that, as it
 //! needs those modules before it answers.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// The last column of a statement in fixed form.
@@ -35,9 +35,10 @@ impl Form {
 /// Modules are in lower case, and a submodule is `ancestor@name`: each as its file is called.
 #[derive(Debug, Default, PartialEq)]
 pub struct Outline {
-    pub defines: BTreeSet<String>,
+    /// Each with the included file that holds it, if one does.
+    pub defines: BTreeMap<String, Option<PathBuf>>,
     pub uses: BTreeSet<String>,
-    /// The files of its INCLUDE lines, and of theirs.
+    /// The files that it includes, through the preprocessor too.
     pub includes: Vec<PathBuf>,
 }
 
@@ -45,23 +46,28 @@ impl Outline {
     /// Reads a source that needs no more preprocessing, and what it includes from `folders`.
     pub fn read(text: &str, form: Form, folders: &[PathBuf]) -> Self {
         let mut outline = Self::default();
-        outline.add(text, form, folders);
-        outline.uses.retain(|module| !outline.defines.contains(module));
+        // The preprocessor has left a line such as `# 1 "file"` wherever it entered a file.
+        let entered =
+            text.lines().filter_map(|line| Some(Path::new(line.strip_prefix('#')?.split('"').nth(1)?)));
+        let entered: BTreeSet<&Path> = entered.filter(|file| file.is_absolute()).collect();
+        outline.add(text, None, form, folders);
+        outline.includes.extend(entered.into_iter().map(Path::to_owned));
+        outline.uses.retain(|module| !outline.defines.contains_key(module));
         outline
     }
 
-    fn add(&mut self, text: &str, form: Form, folders: &[PathBuf]) {
+    fn add(&mut self, text: &str, origin: Option<&PathBuf>, form: Form, folders: &[PathBuf]) {
         for statement in statements(text, form) {
             let lower = statement.to_ascii_lowercase();
             match tokens(&lower)[..] {
-                ["module", name] => _ = self.defines.insert(name.to_owned()),
+                ["module", name] => _ = self.defines.insert(name.to_owned(), origin.cloned()),
                 ["submodule", "(", ancestor, ")", name] => {
                     self.uses.insert(ancestor.to_owned());
-                    self.defines.insert(format!("{ancestor}@{name}"));
+                    self.defines.insert(format!("{ancestor}@{name}"), origin.cloned());
                 }
                 ["submodule", "(", ancestor, ":", parent, ")", name] => {
                     self.uses.insert(format!("{ancestor}@{parent}"));
-                    self.defines.insert(format!("{ancestor}@{name}"));
+                    self.defines.insert(format!("{ancestor}@{name}"), origin.cloned());
                 }
                 ["use", ",", "non_intrinsic", ":", ":", name, ..]
                 | ["use", ":", ":", name, ..]
@@ -75,8 +81,8 @@ impl Outline {
                     let file = folders.iter().map(|folder| folder.join(name)).find(|file| file.is_file());
                     if let Some(file) = file.filter(|file| !self.includes.contains(file)) {
                         let text = std::fs::read(&file).unwrap_or_default();
-                        self.includes.push(file);
-                        self.add(&String::from_utf8_lossy(&text), form, folders);
+                        self.includes.push(file.clone());
+                        self.add(&String::from_utf8_lossy(&text), Some(&file), form, folders);
                     }
                 }
                 _ => {}
@@ -163,7 +169,7 @@ mod tests {
 
     fn outline(text: &str, form: Form) -> String {
         let Outline { defines, uses, .. } = Outline::read(text, form, &[]);
-        format!("{} <- {}", Vec::from_iter(defines).join(" "), Vec::from_iter(uses).join(" "))
+        format!("{} <- {}", Vec::from_iter(defines.into_keys()).join(" "), Vec::from_iter(uses).join(" "))
     }
 
     #[test]

@@ -21,6 +21,15 @@ impl Language {
         }
     }
 
+    /// Its key in a table of `flags`.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::C => "c",
+            Self::Cpp => "cpp",
+            Self::Fortran => "fortran",
+        }
+    }
+
     /// The variable that names the compiler, and the compiler without it.
     pub(super) fn compiler(self) -> (&'static str, &'static str) {
         match self {

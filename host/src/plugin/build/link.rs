@@ -19,8 +19,11 @@ pub fn arguments(tools: &Toolchain) -> Vec<String> {
         arguments.push("-Wl,--disable-new-dtags".to_owned());
     }
     arguments.extend(flags::words(&given, None));
+    // The linker heeds LD_RUN_PATH only while it is given no other folders for the loader.
+    let own = std::env::var("LD_RUN_PATH").unwrap_or_default();
+    let own = own.split(':').filter(|folder| !folder.is_empty()).map(Path::new);
     let folders = flags::library_folders(&given).filter(|folder| !is_system(folder, tools.folder));
-    arguments.extend(flags::words(&folders.map(flags::run_path).collect::<Vec<_>>(), None));
+    arguments.extend(flags::words(&own.chain(folders).map(flags::run_path).collect::<Vec<_>>(), None));
     arguments.push("-lm".to_owned());
     if tools.languages().ends_with(&[Language::Cpp, Language::Fortran]) {
         arguments.push("-lstdc++".to_owned());

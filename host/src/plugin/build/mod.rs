@@ -42,7 +42,7 @@ pub const PROGRESS: &str = "optiplug::progress";
 const COMPILERS: &str = "compilers.json";
 
 /// What has gone into a library.
-#[derive(Clone, Debug)]
+#[derive(Default)]
 pub struct Built {
     /// Every file that the compilers and the linker have read, but the SDK's.
     pub inputs: Vec<PathBuf>,
@@ -94,7 +94,7 @@ pub fn build(plan: &Plan) -> Result<(PathBuf, Built), String> {
         // A compute node without compilers uses what the login node has built.
         Err(missing) => made_elsewhere(&cache, &step).ok_or(missing)?,
     };
-    let tools = Tools { environment: tools.environment, compilers };
+    let tools = Tools { processor: tools.processor(), environment: tools.environment, compilers };
     Ok((product.folder.join(link::LIBRARY), Built { inputs: product.inputs, tools }))
 }
 

@@ -2,8 +2,9 @@
 
 use super::cache::{Cache, Product, Step};
 use super::fortran::{Form, Outline};
-use super::toolchain::{Toolchain, run};
+use super::toolchain::{Toolchain, attempt, run};
 use super::{Language, PROGRESS, listing, order};
+use crate::plugin::files::real_path;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,6 +17,9 @@ pub const OBJECT: &str = "object.o";
 /// Where a compiler lists what it has read.
 const LISTING: &str = "inputs.d";
 const SDK_MODULE: &str = "optiplug";
+
+/// The beginnings of flags that describe how the user's sources are written, and not the SDK's.
+const OF_STYLE: [&str; 6] = ["-std=", "-ffixed-", "-fixed", "-ffree-line-length", "-Werror", "-pedantic"];
 
 /// Compiled modules by the name of their file.
 type Modules = BTreeMap<PathBuf, PathBuf>;
@@ -47,11 +51,13 @@ impl Workshop<'_> {
     /// An object for each source, after that of the SDK's module where Fortran needs it.
     pub fn objects(&self, sources: &[PathBuf], scratch: &Path) -> Result<Vec<Product>, String> {
         let mut sources = sources.to_vec();
-        let mut outlines: Vec<Outline> = sources.iter().map(|source| self.outline(source, scratch)).collect();
-        let brings_sdk = outlines.iter().any(|outline| outline.defines.contains(SDK_MODULE));
+        let mut outlines =
+            sources.iter().map(|source| self.outline(source, scratch)).collect::<Result<Vec<_>, _>>()?;
+        let brings_sdk = outlines.iter().any(|outline| outline.defines.contains_key(SDK_MODULE));
         if self.tools.languages().contains(&Language::Fortran) && !brings_sdk {
             sources.insert(0, self.sdk.join("optiplug.f90"));
-            outlines.insert(0, Outline { defines: [SDK_MODULE.to_owned()].into(), ..Outline::default() });
+            outlines
+                .insert(0, Outline { defines: [(SDK_MODULE.to_owned(), None)].into(), ..Outline::default() });
         }
         let providers = order::providers(&sources, &outlines)?;
         // A source has more providers than any of them, so it waits only for those already under way.
@@ -67,7 +73,9 @@ impl Workshop<'_> {
                 let before = providers[source]
                     .iter()
                     .filter_map(|&other| results[other].wait().as_ref()?.as_ref().ok());
-                let given: Modules = before.flat_map(modules).collect();
+                let mut given: Modules = before.flat_map(modules).collect();
+                let own = &outlines[source].defines;
+                given.retain(|file, _| !own.contains_key(&*file.with_extension("").to_string_lossy()));
                 let goes_on = !failed.load(Relaxed) && !self.interrupt.load(Relaxed);
                 let result = goes_on.then(|| self.object(&sources[source], &outlines[source], &given));
                 failed.fetch_or(!matches!(result, Some(Ok(_))), Relaxed);
@@ -97,7 +105,11 @@ impl Workshop<'_> {
         if let (Language::Fortran, Some(folder)) = (language(source), source.parent()) {
             command.arg("-I").arg(folder);
         }
-        command.args(self.tools.flags(language(source))).arg("-I").arg(self.sdk);
+        let mut flags = self.tools.flags(language(source));
+        if source.starts_with(self.sdk) {
+            flags.retain(|flag| !OF_STYLE.iter().any(|beginning| flag.starts_with(beginning)));
+        }
+        command.args(flags).arg("-I").arg(self.sdk);
         command
     }
 
@@ -105,16 +117,20 @@ impl Workshop<'_> {
         source.parent().map(Path::to_owned).into_iter().chain(self.searched.iter().cloned()).collect()
     }
 
-    fn outline(&self, source: &Path, scratch: &Path) -> Outline {
+    fn outline(&self, source: &Path, scratch: &Path) -> Result<Outline, String> {
         if language(source) != Language::Fortran {
-            return Outline::default();
+            return Ok(Outline::default());
         }
+        let flags = self.tools.flags(Language::Fortran);
         let mut text = fs::read(source).unwrap_or_default();
-        if text.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"#")) {
-            text = run(self.compiler(source, scratch).arg("-E").arg(source)).unwrap_or(text);
+        let may_be_preprocessed =
+            source.extension().is_some_and(|ending| ending.as_encoded_bytes()[0] == b'F')
+                || flags.iter().any(|flag| flag.contains("cpp") || flag == "-fpp")
+                || text.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"#"));
+        if may_be_preprocessed {
+            text = attempt(self.compiler(source, scratch).arg("-E").arg(source))?.unwrap_or(text);
         }
-        let form = Form::of(source, &self.tools.flags(Language::Fortran));
-        Outline::read(&String::from_utf8_lossy(&text), form, &self.folders(source))
+        Ok(Outline::read(&String::from_utf8_lossy(&text), Form::of(source, &flags), &self.folders(source)))
     }
 
     fn object(&self, source: &Path, outline: &Outline, given: &Modules) -> Result<Product, String> {
@@ -133,14 +149,11 @@ impl Workshop<'_> {
         }
         self.cache.make(&step, |scratch| {
             let mut compile = self.compiler(source, scratch);
-            compile.args(["-MD", "-MF", LISTING].iter().filter(|_| language != Language::Fortran));
             with_modules(given, scratch, || run(compile.arg("-c").arg(source).args(["-o", OBJECT])))
                 .map_err(|report| format!("{} does not compile:\n{report}", source.display()))?;
             let read = match language {
                 Language::Fortran => self.fortran_inputs(source, outline, given, scratch)?,
-                Language::C | Language::Cpp => listed(scratch).ok_or_else(|| {
-                    format!("the compiler has not said what {} includes, as -MD asks it to", source.display())
-                })?,
+                Language::C | Language::Cpp => self.headers(source, scratch)?,
             };
             let read = read.into_iter().filter(|file| match file.is_absolute() {
                 true => !self.cache.holds(file) && file.is_file(),
@@ -148,6 +161,19 @@ impl Workshop<'_> {
             });
             Ok([source.to_owned()].into_iter().chain(self.tools.named_files(language)).chain(read).collect())
         })
+    }
+
+    /// The compile itself could list them, but not those that it has met in a precompiled header.
+    fn headers(&self, source: &Path, scratch: &Path) -> Result<Vec<PathBuf>, String> {
+        let silent = |cause: &str| {
+            format!("the compiler has not said what {} includes, as -M asks it to{cause}", source.display())
+        };
+        run(self.compiler(source, scratch).args(["-M", "-MF", LISTING]).arg(source))
+            .map_err(|report| silent(&format!(":\n{report}")))?;
+        let headers = listed(scratch).ok_or_else(|| silent(""))?;
+        let precompiled: Vec<PathBuf> =
+            headers.iter().map(|header| header.with_added_extension("gch")).collect();
+        Ok([headers, precompiled].concat())
     }
 
     /// gfortran lists what it reads only while it preprocesses, and that would garble a source which
@@ -164,16 +190,18 @@ impl Workshop<'_> {
         let ask = |file: &Path, flags: &[&str]| {
             let mut command = self.compiler(source, scratch);
             command.args(["-w", "-fsyntax-only", "-MD", "-MF", LISTING]).args(flags).arg(file);
-            with_modules(given, scratch, || run(&mut command)).ok().and_then(|_| listed(scratch))
+            Ok::<_, String>(
+                with_modules(given, scratch, || attempt(&mut command))?.ok().and_then(|_| listed(scratch)),
+            )
         };
-        let through_include = || {
-            let includer = Path::new("includer").with_extension(source.extension()?);
-            std::os::unix::fs::symlink(source, scratch.join("included")).ok()?;
-            fs::write(scratch.join(&includer), "      include 'included'\n").ok()?;
-            ask(&includer, &["-cpp"])
+        let includer = Path::new("includer").with_extension(source.extension().unwrap_or_default());
+        std::os::unix::fs::symlink(source, scratch.join("included"))
+            .and_then(|()| fs::write(scratch.join(&includer), "      include 'included'\n"))
+            .map_err(|error| format!("cannot write to {}: {error}", scratch.display()))?;
+        let told = match ask(source, &[])? {
+            Some(told) => told,
+            None => ask(&includer, &["-cpp"])?.unwrap_or_else(|| given.keys().cloned().collect()),
         };
-        let told =
-            ask(source, &[]).or_else(through_include).unwrap_or_else(|| given.keys().cloned().collect());
         // Other compilers tell less or nothing, so what the outline knows is added.
         let folders = self.folders(source);
         let used = outline.uses.iter().filter_map(|module| {
@@ -185,8 +213,17 @@ impl Workshop<'_> {
     }
 }
 
+/// What a compiler has listed in `scratch`. ccache writes paths as the way from there.
 fn listed(scratch: &Path) -> Option<Vec<PathBuf>> {
-    fs::read(scratch.join(LISTING)).ok().map(|rule| listing::prerequisites(&rule))
+    let anchored = |file: PathBuf| {
+        let ups = file.iter().take_while(|part| *part == "..").count();
+        match real_path(scratch).ancestors().nth(ups) {
+            Some(base) if ups > 0 => base.join(file.iter().skip(ups).collect::<PathBuf>()),
+            _ => file,
+        }
+    };
+    let rule = fs::read(scratch.join(LISTING)).ok()?;
+    Some(listing::prerequisites(&rule).into_iter().map(anchored).collect())
 }
 
 /// Does `work` with the modules in `scratch`. A compiler looks in its current folder first, and only

@@ -8,8 +8,11 @@ use std::path::PathBuf;
 pub fn providers(sources: &[PathBuf], outlines: &[Outline]) -> Result<Vec<BTreeSet<usize>>, String> {
     let mut homes = HashMap::new();
     for (source, outline) in outlines.iter().enumerate() {
-        for module in &outline.defines {
-            if let Some(other) = homes.insert(module.as_str(), source) {
+        for (module, origin) in &outline.defines {
+            let other = *homes.entry(module.as_str()).or_insert(source);
+            let is_same_text =
+                other == source || (origin.is_some() && outlines[other].defines[module] == *origin);
+            if !is_same_text && outlines.iter().any(|user| user.uses.contains(module)) {
                 return Err(format!(
                     "both {} and {} define the module `{module}`; leave one of them out of `sources`",
                     sources[other].display(),

@@ -23,6 +23,9 @@ pub struct Tools {
     pub environment: Environment,
     /// One for each language.
     pub compilers: Vec<Compiler>,
+    /// A hash of the processor's traits, if the flags fit the code to it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub processor: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,7 +39,10 @@ pub struct Compiler {
 
 impl Compiler {
     pub fn is_same(&self, other: &Self) -> bool {
-        self.version == other.version && self.sha256 == other.sha256
+        // GCC begins with the name by which it was called.
+        let [own, others] =
+            [self, other].map(|compiler| compiler.version.split_once(' ').map(|(_, rest)| rest));
+        own == others && self.sha256 == other.sha256
     }
 }
 
@@ -70,7 +76,8 @@ impl<'a> Toolchain<'a> {
             let named = Some(environment.flags(variable, folder)).filter(|program| !program.is_empty());
             let defaults = language.default_flags().iter().map(|flag| Flag::Plain((*flag).to_owned()));
             let own = environment.flags(language.flags_variable(), folder);
-            let flags = defaults.chain(own).chain(flags::parse(&keys.flags, folder)).collect();
+            let flags =
+                defaults.chain(own).chain(flags::parse(keys.flags.of(language.name()), folder)).collect();
             (
                 language,
                 Line { program: named.unwrap_or_else(|| vec![Flag::Plain(default.to_owned())]), flags },
@@ -155,16 +162,22 @@ impl<'a> Toolchain<'a> {
         })
     }
 
-    /// What this machine adds to a build: its compilers and, for code that is fitted to it, its processor.
-    pub fn machine(&self, compilers: &[Compiler]) -> String {
+    /// What stands for the processor, if the flags fit the code to it.
+    pub fn processor(&self) -> Option<String> {
         let mut words = self.lines.keys().flat_map(|&language| self.instructions(language));
-        let fitted = words.any(|word| word.ends_with("=native") || word.eq_ignore_ascii_case("-xhost"));
-        let processor =
-            if fitted { std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default() } else { "".into() };
-        let first = processor.lines().take_while(|line| !line.is_empty());
-        let traits = first
-            .filter(|line| ["model", "flags", "Features", "CPU"].iter().any(|key| line.starts_with(key)));
-        digest(compilers.iter().flat_map(|compiler| [&*compiler.version, &compiler.sha256]).chain(traits))
+        words.find(|word| word.ends_with("=native") || word.eq_ignore_ascii_case("-xhost"))?;
+        let processors = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        let first = processors.lines().take_while(|line| !line.is_empty());
+        Some(digest(
+            first
+                .filter(|line| ["model", "flags", "Features", "CPU"].iter().any(|key| line.starts_with(key))),
+        ))
+    }
+
+    /// What this machine adds to a build.
+    pub fn machine(&self, compilers: &[Compiler]) -> String {
+        let compilers = compilers.iter().flat_map(|compiler| [&compiler.version, &compiler.sha256]);
+        digest(compilers.chain(&self.processor()))
     }
 }
 
@@ -181,15 +194,19 @@ fn in_path(name: &str) -> Option<PathBuf> {
 
 /// Runs a tool, and returns what it has printed. The error is what it complains of.
 pub fn run(command: &mut Command) -> Result<Vec<u8>, String> {
-    let output = command
-        .output()
-        .map_err(|error| format!("cannot start {}: {error}", command.get_program().display()))?;
-    if output.status.success() {
-        return Ok(output.stdout);
-    }
+    attempt(command)?
+}
+
+/// The same, but a tool that cannot start or is killed is the outer error: it has not said no.
+pub fn attempt(command: &mut Command) -> Result<Result<Vec<u8>, String>, String> {
+    let output = command.output();
+    let program = command.get_program().display();
+    let output = output.map_err(|error| format!("cannot start {program}: {error}"))?;
     let report = String::from_utf8_lossy(&output.stderr);
-    Err(match report.trim_end() {
-        "" => format!("the compiler ended with {}", output.status),
-        report => text::cut(report, REPORT_BYTES).to_owned(),
-    })
+    match (output.status.code(), report.trim_end()) {
+        (Some(0), _) => Ok(Ok(output.stdout)),
+        (None, _) => Err(format!("{program} was ended by {}", output.status)),
+        (_, "") => Ok(Err(format!("{program} ended with {}", output.status))),
+        (_, report) => Ok(Err(text::cut(report, REPORT_BYTES).to_owned())),
+    }
 }

@@ -56,7 +56,8 @@ fn final_target(suite: Suite) -> f64 {
 /// For COCO, the share of the 51 targets from 1e2 to 1e-8 that `error` meets. For CEC 2006, 0 or 1.
 fn score(suite: Suite, error: f64) -> f64 {
     let count = if suite == Suite::Cec2006 { 1 } else { 51 };
-    let met = (0..count).filter(|&target| error <= final_target(suite) * libm::pow(10.0, f64::from(target) / 5.0));
+    let met =
+        (0..count).filter(|&target| error <= final_target(suite) * libm::pow(10.0, f64::from(target) / 5.0));
     met.count() as f64 / f64::from(count)
 }
 

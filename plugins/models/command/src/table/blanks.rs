@@ -19,10 +19,15 @@ pub(super) fn divide<'a>(excerpt: &Excerpt<'a>, column: &Column) -> Result<Table
     if page.rows.is_empty() {
         return Ok(page.table(Vec::new(), 0, false));
     }
-    if let Some(table) = headings.iter().find_map(|heading| page.by_place(heading, column)) {
-        return Ok(table);
-    }
-    if let Some(table) = headings.iter().find_map(|heading| page.by_count(heading, column)) {
+    let by_place = headings.iter().find_map(|heading| page.by_place(heading, column));
+    if let Some(mut table) =
+        by_place.or_else(|| headings.iter().find_map(|heading| page.by_count(heading, column)))
+    {
+        if column.name().is_none() && excerpt.headings.iter().any(|line| page.spans_names(line, table.index))
+        {
+            table.caution =
+                Some("digits before it lie under two words of the heading, and may be two numbers");
+        }
         return Ok(table);
     }
     let &Column::Index(index) = column else {
@@ -113,6 +118,16 @@ impl<'a> Page<'a> {
             })
     }
 
+    /// Whether a word up to `index` may be two whole numbers, under two words of the heading `line`.
+    fn spans_names(&self, line: &str, index: usize) -> bool {
+        let is_spanned = |pair: &[Word]| {
+            self.rows
+                .iter()
+                .any(|row| heading::is_spanned(&pair[0], &pair[1], &row[..row.len().min(index + 1)]))
+        };
+        self.is_padded && words::of(line).windows(2).any(is_spanned)
+    }
+
     /// A row whose word at `index` need not be in the same column as that of the others.
     fn odd_row(&self, index: usize, headings: &[Heading]) -> Option<usize> {
         let odd = first_odd(&self.rows, index)?;
@@ -145,6 +160,22 @@ impl<'a> Page<'a> {
         let too_few = "the heading names more columns than the row has words";
         if self.rows.iter().any(|row| headings.iter().any(|heading| is_shifted(row, heading, index))) {
             table.caution = Some(too_few);
+        }
+        let straddles = |row: &Vec<Word>| {
+            let has_two = |heading: &Heading| {
+                row.iter()
+                    .take(index + 1)
+                    .any(|word| word.is_figure() && words::under(word, &heading.cells).len() > 1)
+            };
+            headings.iter().any(|heading| {
+                heading.is_spaced
+                    && has_two(heading)
+                    && is_shifted(row, heading, index)
+                    && is_set_under(row, heading)
+            })
+        };
+        if let Some(row) = self.rows.iter().position(straddles) {
+            return Err(Doubt { line: self.lines[row], why: too_few });
         }
         for (is_suspect, why) in [
             (&is_unparted as &dyn Fn(&Vec<Word>) -> bool, "a word before it may be numbers that touch"),
@@ -192,10 +223,14 @@ fn part_touching(rows: &mut [Vec<Word>], headings: &[Heading]) {
     }
 }
 
+/// Whether the word `at` goes on from a label or a remark.
+fn is_in_text(row: &[Word], at: usize) -> bool {
+    at > 0 && !row[at - 1].is_figure() && row[at - 1].is_beside(&row[at])
+}
+
 /// Whether each figure of `row` stands as a word of `other` does.
 fn stands_like(row: &[Word], other: &[Word]) -> bool {
-    let is_in_text = |at: usize| at > 0 && !row[at - 1].is_figure() && row[at - 1].is_beside(&row[at]);
-    let places = (0..row.len()).filter(|&at| words::is_numeric(row[at].text()) && !is_in_text(at));
+    let places = (0..row.len()).filter(|&at| words::is_numeric(row[at].text()) && !is_in_text(row, at));
     let mut figures = places.map(|at| &row[at]).peekable();
     let is_matched = |word: &Word| {
         other[words::under(word, other)].iter().any(|cell| cell.is_figure() && cell.lines_up_with(word))
@@ -222,7 +257,9 @@ fn belongs(row: &[Word], first: &[Word], headings: &[Heading]) -> bool {
     let is_set = is_padded || words::is_padded(&row[..width]);
     // In a padded table, a line that stands elsewhere is something else.
     let is_same = kinds(row) == kinds(first) && (!is_set || width != words::body(first).len());
-    let is_aligned = is_padded && (stands_like(first, row) || stands_like(row, first));
+    let is_wider = is_set && width > first.len() && width == row.len();
+    let is_aligned =
+        ((is_padded || is_wider) && stands_like(first, row)) || (is_padded && stands_like(row, first));
     let is_sentence = width == 1 && row.len() > 1;
     !is_statement && !is_sentence && (is_fuller || (starts_alike && (is_same || is_aligned)))
 }
@@ -263,7 +300,9 @@ fn is_displaced(row: &[Word], other: &[Word], position: usize) -> bool {
 /// Whether `heading` has more names than `row` has cells, and one up to `index` seems to be missing.
 fn is_shifted(row: &[Word], heading: &Heading, index: usize) -> bool {
     let (Some(word), Some(next)) = (row.get(index), heading.cells.get(index + 1)) else { return false };
-    if heading.cells.len() <= words::body(row).len() || heading.cells.iter().any(Word::is_figure) {
+    let is_value = |&at: &usize| row[at].is_figure() && (at <= index || !is_in_text(row, at));
+    let cells = (0..row.len()).rfind(is_value).map_or(0, |last| last + 1);
+    if heading.cells.len() <= cells || heading.cells.iter().any(Word::is_figure) {
         return false;
     }
     if heading.is_spaced {

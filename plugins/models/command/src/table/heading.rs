@@ -1,5 +1,6 @@
 //! The lines above a table's rows. Any of them may name the columns, or be a mere title.
 
+use super::touching::NARROWEST_FIELD;
 use super::words::{self, Word};
 
 /// What may stand before a heading to make it a comment.
@@ -42,15 +43,32 @@ pub(super) fn divisions<'a>(line: &'a str, name: Option<&str>, rows: &[Vec<Word>
 }
 
 /// Whether `row` shows that two words with one blank between them name a column each: a number ends with the
-/// first, or a label starts with the second.
+/// first, a label starts with the second, or digits run through two fields of one width.
 fn parts(one: &Word, next: &Word, row: &[Word]) -> bool {
     let ends_number = |at: usize| row[at].is_figure() && row[at].end == one.end && row[at].start != one.start;
+    let field_start = one.line[..one.bytes().start].trim_end().chars().count();
+    let has_equal_fields = field_start + next.end == 2 * one.end;
     let starts_label = |at: usize| {
         let goes_on = at > 0 && !row[at - 1].is_figure() && row[at - 1].is_beside(&row[at]);
         !row[at].is_figure() && row[at].start == next.start && !goes_on
     };
     words::is_padded(row)
-        && (words::under(one, row).any(ends_number) || words::under(next, row).any(starts_label))
+        && (words::under(one, row).any(ends_number)
+            || (has_equal_fields && is_spanned(one, next, row))
+            || words::under(next, row).any(starts_label))
+}
+
+/// Whether digits in `row` run from below `one` to the end of `next`, as two whole numbers do if the second fills
+/// its field.
+pub(super) fn is_spanned(one: &Word, next: &Word, row: &[Word]) -> bool {
+    let spans = |word: &Word| {
+        let second = word.raw().len().checked_sub(next.end - one.end).and_then(|cut| word.raw().get(cut..));
+        let is_whole = word.raw().trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
+        word.end == next.end
+            && is_whole
+            && second.is_some_and(|second| second.len() >= NARROWEST_FIELD && !second.starts_with('0'))
+    };
+    row[words::under(one, row)].iter().any(spans)
 }
 
 /// The place of the one cell that is `name`, or else of the one that is `name` with a unit in brackets.

@@ -80,6 +80,9 @@ fn odd_cell(kind: Kind, layout: Layout, dice: &mut Dice) -> String {
     match kind {
         _ if dice.one_in(2) => String::new(),
         Kind::Label => dice.pick(&ODD_LABELS).to_owned(),
+        Kind::Whole if let Fortran(width) = layout => {
+            (0..width).map(|_| dice.pick(&['1', '5', '9'])).collect()
+        }
         _ if matches!(layout, Fortran(_)) => "*".repeat(20),
         _ => format!("{},{:03}.5", 1 + dice.below(9), dice.below(1000)),
     }

@@ -96,6 +96,8 @@ fn a_scalar_comes_from_the_first_row_whatever_follows() {
         (3, "id\tname\ts\te\n1\t\t450\t9"),
         (4, "T\n2,\"web,upper\",9,450\n3,foot,9,1"),
         (2, "id,s\n1,450 MPa"),
+        (3, "   ID NODE     S     E\n    110001 450.0   0.1\n    2    7 451.0   0.2"),
+        (2, "  NODE ID      S\n   110001  450.0"),
     ];
     cases.extend(others.map(|(column, text)| (column, text.to_owned())));
     check(&cases, |(column, text)| read_as(text, &number(*column)), |_, got| matches!(got, Ok(([450.0], _))));
@@ -148,6 +150,8 @@ fn a_table_that_leaves_doubt_is_a_failure_that_quotes_the_row() {
     check(&cases, |case| read_as::<3>(case.0, &number(2)), says);
     let scalars = [
         (1, "T\n5,5", "decimal mark"),
+        (3, "   ID NODE    STRESS    STRAIN\n    110001 450.00000   0.00214", "names more columns"),
+        (3, "   ID NODE     S     E\n    110001 450.0   0.1\n    210002 451.0   0.2", "names more columns"),
         (1, "T\n*******\n    5.0", "too narrow"),
         (2, "T\n  90.000001800.00000 450.00000", "numbers that touch"),
         (2, "   ID         S         E\n    112345.6789    9.0000", "names more columns"),
@@ -167,6 +171,7 @@ fn a_count_of_words_that_suits_every_row_holds_with_a_warning() {
         (2, "id\tnote\ts\n1\t\t1.5\n2\t\t-2\n3\t\t300"),
         (2, "  ID  NOTE      S\n   1          1.5\n   2         -2.0\n   3        300.0"),
         (3, "T\n\"a,b\",1.5,9\n\"c,d\",-2,9\n\"e,f\",300,9"),
+        (2, "    NODE LABEL      S\n       1234567    1.5\n       1234568   -2.0\n       1234569  300.0"),
         (2, "T\n0.0-0.5 1.5\n0.5-1.0 -2\n1.0-1.5 300"),
         (4, "T\n│ 1 │ 1.5 │\n│ 2 │ -2 │\n│ 3 │ 300 │"),
     ];

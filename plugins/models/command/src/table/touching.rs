@@ -6,7 +6,7 @@ use crate::number::{self, is_number};
 /// The fewest stars that stand for a field too narrow for its value. Fewer mark a footnote.
 const FEWEST_STARS: usize = 3;
 /// A number that is cut anywhere leaves shorter pieces than this.
-const NARROWEST_FIELD: usize = 4;
+pub(super) const NARROWEST_FIELD: usize = 4;
 /// With more decimals than this, `1.0000-2.0000` is no label for a range.
 const DECIMALS_OF_RANGE: usize = 3;
 /// The fewest digits between the points of two numbers that touch. A date has fewer.

@@ -6,6 +6,7 @@ use super::descendants::{end_all, reap};
 use crate::os::{self, checked};
 use std::fs::File;
 use std::io::{self, Read};
+use std::mem::ManuallyDrop;
 use std::os::fd::{AsFd, FromRawFd};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -24,7 +25,8 @@ pub fn main() -> ! {
 }
 
 fn start() -> io::Result<std::convert::Infallible> {
-    let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
+    // It closes only with the process: the host then kills what is left, and must find the exit status.
+    let socket = ManuallyDrop::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     let memory = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     if std::env::args_os().nth(2).is_some_and(|protocol| protocol != super::PROTOCOL) {
         return Err(io::Error::other(
@@ -55,7 +57,7 @@ fn start() -> io::Result<std::convert::Infallible> {
             libc::prctl(libc::PR_SET_NAME, c"optiplug-worker".as_ptr());
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
             libc::sigprocmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
-            super::runner::main(socket, memory, released);
+            super::runner::main(&socket, &memory, released);
         }
         (
             runner,

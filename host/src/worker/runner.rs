@@ -20,7 +20,7 @@ unsafe extern "C" {
     static stdout: *mut libc::FILE;
 }
 
-pub fn main(socket: UnixStream, memory: File, released: &'static AtomicBool) -> ! {
+pub fn main(socket: &UnixStream, memory: &File, released: &'static AtomicBool) -> ! {
     // SAFETY: no other thread exists yet. A model gets the signal handling of an ordinary C program,
     // and its last words are not left in a buffer.
     unsafe {
@@ -30,7 +30,7 @@ pub fn main(socket: UnixStream, memory: File, released: &'static AtomicBool) -> 
         libc::setvbuf(stdout, std::ptr::null_mut(), libc::_IONBF, 0);
     }
     *lock(&HOST) = socket.try_clone().ok();
-    let serve = || serve(&socket, &memory, released);
+    let serve = || serve(socket, memory, released);
     let [stack, memory_limit] = os::memory_limits();
     std::thread::scope(|scope| {
         // The first thread's stack cannot be enlarged once it runs, so the model gets a thread of its own.

@@ -51,8 +51,8 @@ const STUDIES: Files = carried!("host/templates/studies": "model.toml", "constra
 const RUST_SDK: Files = carried!("sdk":
     "abi/Cargo.toml", "abi/src/call.rs", "abi/src/layout.rs", "abi/src/lib.rs", "abi/src/library.rs",
     "abi/src/run.rs", "abi/src/setup.rs", "arena/Cargo.toml", "arena/src/lib.rs", "rust/Cargo.toml", "rust/src/call.rs", "rust/src/declare.rs",
-    "rust/src/error.rs", "rust/src/export.rs", "rust/src/lib.rs", "rust/src/param.rs", "rust/src/problem.rs",
-    "rust/src/random.rs", "rust/src/results.rs", "rust/src/run.rs", "rust/src/setup.rs");
+    "rust/src/error.rs", "rust/src/export.rs", "rust/src/lib.rs", "rust/src/normal.rs", "rust/src/param.rs",
+    "rust/src/problem.rs", "rust/src/random.rs", "rust/src/results.rs", "rust/src/run.rs", "rust/src/setup.rs");
 
 impl Language {
     fn sources(self) -> Files {
